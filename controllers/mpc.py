@@ -1,0 +1,119 @@
+"""What every controller offers, and what the two Koopman controllers share."""
+
+from abc import ABC, abstractmethod
+from typing import Protocol
+
+import numpy as np
+
+from controllers.objective import Objective, Plan, Problem, Reference
+from koopman.errors import UserError
+from koopman.model import Model
+from koopman.trajectory import Array, Trajectory
+
+OFFSET_GAIN = 0.05
+
+
+class Controller(Protocol):
+    """Chooses inputs. It looks `horizon` intervals ahead."""
+
+    horizon: int
+
+    def step(self, recent: Trajectory, reference: Reference) -> Array:
+        """(m,): the input for the interval that starts at the last sample of `recent`."""
+        ...
+
+
+class Diverged(UserError):
+    """The model's predictions left the range of floating-point numbers."""
+
+    def __init__(self) -> None:
+        super().__init__(
+            "The model diverges within the horizon. Lower its order, or train for longer."
+        )
+
+
+class KoopmanMPC(ABC):
+    """Receding-horizon control on a Koopman model. Call `step` once per interval.
+
+    A steady error of the model is measured and taken out of its predictions. `offset_gain` is the
+    share of each new error that enters that estimate; 0 turns it off. Assign to `model` to swap in
+    an updated one.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        objective: Objective,
+        horizon: int = 5,
+        *,
+        offset_gain: float = OFFSET_GAIN,
+    ) -> None:
+        if not 0 <= offset_gain <= 1:
+            raise UserError(f"offset_gain must be from 0 to 1, not {offset_gain}.")
+        self.horizon = horizon
+        self._objective, self._gain = objective, offset_gain
+        self._offset = np.zeros((horizon, len(objective.track))) if horizon > 0 else np.empty(0)
+        self._forecasts = np.empty((0, model.lifting.size))
+        self.model = model
+
+    @property
+    def model(self) -> Model:
+        return self._model
+
+    @model.setter
+    def model(self, model: Model) -> None:
+        if self._forecasts.shape[1] != model.lifting.size or (
+            len(self._forecasts) and model.lifting is not self._model.lifting
+        ):
+            self._forecasts = np.empty((0, model.lifting.size))
+        self._model = model
+        self._problem = Problem(
+            self._objective,
+            self.horizon,
+            model.interval,
+            model.input_names,
+            model.observation_names,
+            model.levels,
+        )
+        self._prepare()
+
+    def step(self, recent: Trajectory, reference: Reference) -> Array:
+        """(m,): the input for the interval that starts at the last sample of `recent`.
+
+        `reference` maps each tracked observation to a number, or to its values at the next samples.
+        """
+        model, problem = self._model, self._problem
+        recent = model.accept(recent.window(-model.lifting.delays - 2))
+        recent.require_finite("The controller's data")
+        state, previous = model.lifting.latest(recent), problem.previous(recent)
+        with np.errstate(all="ignore"):
+            if self._gain:
+                self._learn_offset(state, previous)
+            return self.solve(state, problem.targets(reference) - self._offset, previous).inputs[0]
+
+    @abstractmethod
+    def solve(self, state: Array, targets: Array, previous: Array) -> Plan:
+        """The best plan from a lifted `state`, for `targets` (horizon, r), after `previous` (m,)."""
+
+    @abstractmethod
+    def _prepare(self) -> None:
+        """Work out whatever depends on the model alone."""
+
+    def _learn_offset(self, state: Array, applied: Array) -> None:
+        # Forecast k was made k + 1 intervals ago and has followed the inputs really applied, so
+        # its error is the model's own. Unlike an integrator, this cannot wind up at a bound.
+        model, count = self._model, len(self._forecasts)
+        forecasts = model.advance(self._forecasts, np.tile(applied, (count, 1)))
+        errors = model.lifting.observations(state) - model.lifting.observations(forecasts)
+        errors = errors[:, self._problem.tracked] - self._offset[:count]
+        self._offset[:count] += self._gain * np.where(np.isfinite(errors), errors, 0)
+        self._forecasts = np.vstack([state, forecasts[: self.horizon - 1]])
+
+
+def weighted_outputs(model: Model, problem: Problem) -> Array:
+    """(r, size): maps a lifted state to the tracked observations, times the root of their weights."""
+    scale, tracked = model.lifting.scale_observations, np.array(problem.tracked)
+    outputs = np.zeros((len(tracked), model.lifting.size))
+    outputs[:, 0] = scale.centre[tracked]
+    outputs[np.arange(len(tracked)), model.lifting.observed.start + tracked] = scale.spread[tracked]
+    return np.sqrt(problem.weights)[:, None] * outputs

@@ -1,0 +1,138 @@
+"""Open-loop switching-time optimisation: the levels come in a fixed cycle, and the times are free."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any, Protocol
+
+import numpy as np
+from scipy import integrate, interpolate, optimize
+
+from controllers.objective import Problem, Reference, combinations
+from koopman.trajectory import Array, Trajectory
+
+MAX_SWITCHES = 200
+
+
+class System(Protocol):
+    """dy/dt = rate(y, u), whose state y is observed in full."""
+
+    def rate(self, state: Array, inputs: Array) -> Array: ...
+
+    def rate_jacobian(self, state: Array, inputs: Array) -> Array: ...
+
+
+@dataclass(frozen=True)
+class SwitchedSystem:
+    """`system` from `initial` over `duration`, under the inputs in `cycle` (levels, m) in turn.
+
+    `stage(t, y, u)` returns the running cost and its gradient in y.
+    """
+
+    system: System
+    cycle: Array
+    initial: Array
+    duration: float
+    stage: Callable[[float, Array, Array], tuple[float, Array]]
+
+    def cost_and_gradient(self, times: Array) -> tuple[float, Array]:
+        """The integral of the running cost, and its exact gradient in the switching `times`.
+
+        With the adjoint p, moving a switch trades one Hamiltonian H = L + p.f for the next.
+        """
+        edges = np.concatenate([[0], times, [self.duration]])
+        inputs = self.cycle[np.arange(len(edges) - 1) % len(self.cycle)]
+        paths, end = [], np.append(self.initial, 0.0)
+        for span, u in zip(pairwise(edges), inputs, strict=True):
+            paths.append(_solve(self._forward, span, end, u))
+            end = paths[-1].y[:, -1]
+
+        gradient, adjoint = np.empty(len(times)), np.zeros(len(self.initial))
+        for k in range(len(times), 0, -1):
+            span = edges[k + 1], edges[k]
+            adjoint = _solve(self._backward, span, adjoint, inputs[k], paths[k].sol).y[:, -1]
+            before, after = (
+                self._forward(edges[k], paths[k].y[:, 0], u) for u in inputs[k - 1 : k + 1]
+            )
+            gradient[k - 1] = np.append(adjoint, 1.0) @ (before - after)
+        return float(end[-1]), gradient
+
+    def optimise(self, times: Array) -> Array:
+        """Locally optimal switching times, in order, from a first guess."""
+        size = self.cost_and_gradient(times)[0] or 1.0
+
+        def scaled(x: Array) -> tuple[float, Array]:
+            cost, gradient = self.cost_and_gradient(x)
+            return cost / size, gradient / size
+
+        result = optimize.minimize(
+            scaled,
+            times,
+            jac=True,
+            method="SLSQP",
+            bounds=optimize.Bounds(0, self.duration),
+            constraints=[optimize.LinearConstraint(np.diff(np.eye(len(times)), axis=0), lb=0)],
+            options={"ftol": 1e-8, "maxiter": 300},
+        )
+        return np.maximum.accumulate(result.x.clip(0, self.duration))
+
+    def _forward(self, t: float, extended: Array, u: Array) -> Array:
+        state = extended[:-1]
+        return np.append(self.system.rate(state, u), self.stage(t, state, u)[0])
+
+    def _backward(
+        self, t: float, adjoint: Array, u: Array, path: Callable[[float], Array]
+    ) -> Array:
+        state = path(t)[:-1]
+        return -self.stage(t, state, u)[1] - adjoint @ self.system.rate_jacobian(state, u)
+
+
+def _solve(rate: Callable[..., Array], span: tuple[float, float], start: Array, *args: Any) -> Any:
+    return integrate.solve_ivp(
+        rate, span, start, "DOP853", args=args, dense_output=True, rtol=1e-10, atol=1e-12
+    )
+
+
+class SwitchingTimes:
+    """Plans `switches` switching times over `steps` intervals at its first call, and plays them.
+
+    An interval that holds a switch gets the mean of the input over that interval.
+    """
+
+    def __init__(self, system: System, problem: Problem, steps: int, switches: int) -> None:
+        self.horizon = steps
+        self.outcome: dict[str, Any] = {}
+        self._system, self._problem, self._switches = system, problem, switches
+        self._schedule: list[Array] = []
+
+    def step(self, recent: Trajectory, reference: Reference) -> Array:
+        """(m,): the input for the coming interval."""
+        if not self.outcome:
+            self._plan(recent, reference)
+        return self._schedule.pop(0)
+
+    def _plan(self, recent: Trajectory, reference: Reference) -> None:
+        problem = self._problem
+        grid = recent.interval * np.arange(self.horizon + 1)
+        columns = [np.broadcast_to(reference[name], self.horizon) for name in problem.tracked_names]
+        ahead = np.column_stack(columns)
+        target = interpolate.PchipInterpolator(grid, np.vstack([ahead[0], ahead]))
+
+        def stage(t: float, state: Array, u: Array) -> tuple[float, Array]:
+            error, gradient = state[problem.tracked] - target(t), np.zeros(len(state))
+            gradient[problem.tracked] = 2 * problem.weights * error
+            effort = problem.input_penalty @ (u - problem.rest) ** 2
+            return problem.weights @ error**2 + effort, gradient
+
+        cycle = combinations(problem.allowed_levels())
+        switched = SwitchedSystem(self._system, cycle, recent.observations[-1], grid[-1], stage)
+        even = np.linspace(0, grid[-1], self._switches + 2)[1:-1]
+        times = switched.optimise(even)
+        self.outcome = {
+            "times": times.tolist(),
+            "cost": switched.cost_and_gradient(times)[0],
+            "cost_evenly_spaced": switched.cost_and_gradient(even)[0],
+        }
+        edges = np.concatenate([[0], times, grid[-1:]])
+        overlap = np.diff(edges.clip(grid[:-1, None], grid[1:, None])) / recent.interval
+        self._schedule = list(overlap @ cycle[np.arange(len(times) + 1) % len(cycle)])

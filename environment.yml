@@ -1,0 +1,19 @@
+# The conda route to the dependencies in pyproject.toml. Then: pip install --no-deps -e .
+name: koopfoam
+channels: [conda-forge, bioconda, nodefaults]
+dependencies:
+  - python>=3.11
+  - jinja2>=3.1
+  - matplotlib>=3.8
+  - numpy>=2.0
+  - pillow>=10
+  - pydantic>=2.7
+  - pyyaml>=6
+  - rich>=13
+  - scipy>=1.13
+  - snakemake>=9.10
+  - snakemake-executor-plugin-slurm>=2.8
+  - typer>=0.12
+  - pip
+  - pip:
+      - fluidfoam>=0.3.1

@@ -1,0 +1,107 @@
+"""The commands that work on tables and models."""
+
+import re
+import sys
+import warnings
+from pathlib import Path
+from typing import Annotated, Any
+
+import numpy as np
+from typer import Argument, Option
+
+import koopman
+from koopfoam.files.settings import blaming
+from koopfoam.files.trajectories import as_csv, read_trajectories
+from koopfoam.foam.output import read_output
+from koopfoam.messages import say
+from koopman import UserError, UserNotice
+
+
+def read(
+    folder: Annotated[Path, Argument(metavar="DIR", help="Such as postProcessing/probes.")],
+    field: Annotated[str | None, Option(help="The probed field, or the table's name.")] = None,
+) -> None:
+    """Print one function object's folder as CSV, with its restarts merged."""
+    table = read_output(folder, field)
+    sys.stdout.write(as_csv(table.times, table.names, table.values))
+
+
+def fit(
+    files: Annotated[list[Path], Argument(metavar="CSV...", help="Trajectory files.")],
+    inputs: Annotated[list[str], Option(help="The input columns, separated by commas.")],
+    out: Annotated[Path, Option(help="Where to save the model, such as model.npz.")],
+    observations: Annotated[str | None, Option(help="By default, all other columns.")] = None,
+    order: Annotated[str, Option(help="The dictionary's order.")] = "auto",
+    delays: Annotated[str, Option(help="How many past samples the model sees.")] = "auto",
+    levels: Annotated[
+        list[str] | None, Option(help="Such as -2,0,2. Give it once, or once per input.")
+    ] = None,
+    dictionary: Annotated[str, Option(help="monomial, hermite or trigonometric.")] = "monomial",
+) -> None:
+    """Fit a model to trajectory files. What is left out is chosen from the data."""
+    if out.is_dir() or any(out.resolve() == path.resolve() for path in files):
+        raise UserError(f"--out: {out} is a folder or one of the logs. Name a new .npz file.")
+    names = _words(",".join(inputs))
+    observed = _words(observations) if observations else None
+    runs: list[koopman.Trajectory] = []
+    for path in files:
+        runs += read_trajectories(path, names, runs[0].observation_names if runs else observed)
+        if abs(runs[-1].interval / runs[0].interval - 1) > 1e-3:
+            raise UserError(
+                f"{path} is sampled every {runs[-1].interval:g}, and {files[0]} every "
+                f"{runs[0].interval:g}. Sample all logs at the same interval."
+            )
+    options: dict[str, Any] = {
+        "dictionary": dictionary,
+        "order": _count("--order", order),
+        "delays": _count("--delays", delays),
+        "levels": _levels(levels or [], names),
+    }
+    model = koopman.fit(runs, **options)
+    koopman.save_model(model, out)
+    found = "; ".join(
+        f"{name} at {', '.join(f'{level:g}' for level in values)}"
+        for name, values in zip(names, model.levels.values, strict=True)
+    )
+    lifting = model.lifting
+    say(f"{out}: order {lifting.dictionary.order}, {lifting.delays} delays, {found}")
+
+
+def predict(
+    model_file: Annotated[Path, Argument(metavar="MODEL", help="A saved model.")],
+    file: Annotated[Path, Argument(metavar="CSV", help="A trajectory file.")],
+    steps: Annotated[int, Option(help="How many intervals ahead.")] = 1,
+) -> None:
+    """Print each observation as the model predicted it that many steps earlier."""
+    model = koopman.load_model(model_file)
+    runs = read_trajectories(file, model.input_names, model.observation_names)
+    usable = [run for run in runs if len(run) > model.lifting.delays + steps]
+    with blaming(file):
+        predicted = [model.predict(run, steps) for run in usable or runs]
+    values = np.vstack([run.observations for run in predicted])
+    if not np.isfinite(values).all():
+        warnings.warn(f"The model diverges within {steps} steps.", UserNotice, stacklevel=1)
+    times = np.concatenate([run.times for run in predicted])
+    sys.stdout.write(as_csv(times, model.observation_names, values))
+
+
+def _words(text: str) -> list[str]:
+    return [word.strip() for word in text.split(",") if word.strip()]
+
+
+def _count(flag: str, text: str) -> int | str:
+    if text != "auto" and not re.fullmatch(r"\d{1,9}", text):
+        raise UserError(f"{flag} must be a whole number or auto, not '{text}'.")
+    return text if text == "auto" else int(text)
+
+
+def _levels(given: list[str], names: list[str]) -> dict[str, list[float]]:
+    try:
+        lists = [[float(word) for word in re.split(r"[,\s]+", text.strip("[] "))] for text in given]
+        return dict(
+            zip(names, lists * len(names) if len(lists) == 1 else lists, strict=bool(lists))
+        )
+    except ValueError:
+        raise UserError(
+            "Give --levels as numbers such as -2,0,2: once, or once per input."
+        ) from None

@@ -1,0 +1,1 @@
+"""Files that users save or type: text, settings and trajectories."""

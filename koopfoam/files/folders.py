@@ -1,0 +1,28 @@
+"""Folders that are either whole or absent."""
+
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+
+def remove(path: Path) -> None:
+    """Delete a file, a link or a folder, if it is there."""
+    if path.is_dir() and not path.is_symlink():
+        shutil.rmtree(path)
+    else:
+        path.unlink(missing_ok=True)
+
+
+@contextmanager
+def atomic_folder(path: Path) -> Iterator[Path]:
+    """An empty folder that takes the name `path` once it has been filled."""
+    draft = path.with_name(f"{path.name}.draft")
+    remove(draft)
+    draft.mkdir(parents=True)
+    try:
+        yield draft
+        remove(path)
+        draft.rename(path)
+    finally:
+        remove(draft)

@@ -1,0 +1,135 @@
+"""YAML settings: read as people type them, and checked with plain messages."""
+
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, TypeVar
+
+import yaml
+from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
+
+from koopfoam.files.text import read_text
+from koopman.errors import UserError, suggest
+
+_MAX_VALUES = 200_000
+_MAX_DEPTH = 30
+
+
+class Settings(BaseModel):
+    """A block of settings. An unknown key is an error, and an empty one takes its default."""
+
+    model_config = ConfigDict(extra="forbid", allow_inf_nan=False, coerce_numbers_to_str=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, data: Any) -> Any:
+        if not isinstance(data, dict):
+            return {} if data is None else data
+        for key in data:
+            if key not in cls.model_fields:
+                raise ValueError(f"there is no setting '{key}'. {suggest(key, cls.model_fields)}")
+        return {key: value for key, value in data.items() if value is not None}
+
+
+S = TypeVar("S", bound=Settings)
+
+
+class _Loader(yaml.SafeLoader):
+    """YAML 1.2's plain values: `1e-3` is a number, and `off`, `010` and `1:30` hold no surprise."""
+
+    yaml_implicit_resolvers: dict[Any, Any] = {}
+
+    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
+        keys = [str(key.value) for key, _ in node.value]
+        for index, (key, _) in enumerate(node.value):
+            if keys[index] in keys[:index]:
+                problem = f"'{key.value}' is given twice"
+                raise yaml.MarkedYAMLError(problem=problem, problem_mark=key.start_mark)
+        return super().construct_mapping(node, deep)
+
+
+for _tag, _pattern in {
+    "null": r"~|null|Null|NULL|",
+    "bool": r"true|True|TRUE|false|False|FALSE",
+    "int": r"[-+]?(0|[1-9]\d{0,30})",
+    "float": r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?",
+    "merge": r"<<",
+}.items():
+    _Loader.add_implicit_resolver(f"tag:yaml.org,2002:{_tag}", re.compile(f"({_pattern})$"), None)
+
+
+def read_yaml(path: Path) -> dict[str, Any]:
+    """The mapping in a YAML file, with every key as text."""
+    text = read_text(path).replace("\N{MINUS SIGN}", "-")
+    text = re.sub(
+        r"(?m)(?<=\S)[ \t]*\t[ \t]*|^[ \t]+$", " ", text
+    )  # only indenting tabs are unclear
+    try:
+        data = yaml.load(text, _Loader)  # a SafeLoader: it builds plain data only
+    except (yaml.YAMLError, RecursionError, ValueError) as error:
+        mark, problem = getattr(error, "problem_mark", None), getattr(error, "problem", error)
+        where = f", line {mark.line + 1}" if mark else ""
+        cure = "Indent with spaces." if "'\\t'" in str(problem) else "Mend the YAML there."
+        raise UserError(f"{path}{where}: {problem}. {cure}") from None
+    if not isinstance(data, dict):
+        raise UserError(f"{path} must hold settings, one `key: value` per line.")
+    with blaming(path):
+        return _plain(data, iter(range(_MAX_VALUES)), 0)
+
+
+def validated(schema: type[S], data: Any, source: str | Path) -> S:
+    """`data` as `schema`. An error names the `source`, the setting and what it should be."""
+    try:
+        return schema.model_validate(data)
+    except ValidationError as error:
+        problems = [(_setting(data, e["loc"], e["type"]), e) for e in error.errors()]
+    setting = max((name for name, _ in problems if name.startswith(problems[0][0])), key=len)
+    found = [problem for name, problem in problems if name == setting]
+    if own := [p["msg"].removeprefix("Value error, ") for p in found if p["type"] == "value_error"]:
+        message = own[0]
+    elif found[0]["type"] == "missing":
+        message = "this setting is missing. Add it."
+    else:
+        wishes = (re.sub(r"^\w+ should |, unable.*| or instance of.*", "", p["msg"]) for p in found)
+        message = f"it should {' or '.join(dict.fromkeys(wishes))}, not {found[0]['input']!r:.80}."
+        if re.search(r"\d,\d", str(found[0]["input"])):
+            message += " Write numbers with a decimal point."
+    raise UserError(": ".join(filter(None, [str(source), setting, message])))
+
+
+@contextmanager
+def blaming(*place: str | Path) -> Iterator[None]:
+    """Put a file or a setting in front of any user's error raised inside."""
+    try:
+        yield
+    except UserError as error:
+        error.args = (": ".join([*map(str, place), str(error)]),)
+        raise
+
+
+def merged(base: Any, changes: Any) -> Any:
+    """`base` with `changes` laid over it, key by key."""
+    if not (isinstance(base, dict) and isinstance(changes, dict)):
+        return changes
+    return base | {key: merged(base.get(key), value) for key, value in changes.items()}
+
+
+def _plain(data: Any, budget: Iterator[int], depth: int) -> Any:
+    if next(budget, None) is None or depth > _MAX_DEPTH:
+        raise UserError(f"more than {_MAX_VALUES:,} values, or {_MAX_DEPTH} levels. Shorten it.")
+    if isinstance(data, dict):
+        return {str(key): _plain(value, budget, depth + 1) for key, value in data.items()}
+    return [_plain(value, budget, depth + 1) for value in data] if isinstance(data, list) else data
+
+
+def _setting(data: Any, location: tuple[int | str, ...], kind: str) -> str:
+    """The dotted name of a setting, without the names that pydantic gives to a union's types."""
+    parts = []
+    for part in location:
+        if isinstance(data, dict) and part in data:
+            data = data[part]
+            parts.append(str(part))
+    if kind == "missing" and isinstance(location[-1], str):
+        parts.append(location[-1])
+    return ".".join(parts)

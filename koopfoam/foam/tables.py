@@ -1,0 +1,159 @@
+"""One table that a function object wrote, in the layout of any OpenFOAM version."""
+
+import io
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from koopman.errors import UserError
+from koopman.trajectory import Array
+
+_HEADER = re.compile(r"(?:[ \t\r]*(?:#.*)?\n)*")
+_PROBE = re.compile(r"(?m)^#\s*Probe\s+(\d+)\s+(\(.*?\))")
+_NO_BRACKETS = str.maketrans("()", "  ")
+_COMPONENTS = {
+    3: ["x", "y", "z"],
+    6: ["xx", "xy", "xz", "yy", "yz", "zz"],
+    9: [a + b for a in "xyz" for b in "xyz"],
+}
+_WORDS = {"true": 1.0, "false": 0.0, "N/A": np.nan}
+_LABELS = ("field", "patch")  # columns that say what each of several rows at one time is about
+_OUTSIDE = 1e299  # a probe outside the mesh reads -1e+300 or less
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """`values` (n, names) at `times` (n,). What OpenFOAM could not measure is nan.
+
+    `probes` maps the number of each probe to its position, where the header gives that.
+    """
+
+    names: list[str]
+    times: Array
+    values: Array
+    probes: dict[str, str]
+
+
+def split_header(text: str) -> tuple[str, str]:
+    """The comment lines at the top of a table, and the rest."""
+    found = _HEADER.match(text)
+    end = found.end() if found else 0
+    return text[:end], text[end:]
+
+
+def parse(text: str, path: Path) -> Table:
+    """The table in `text`, which came from `path`. Only a line that ends in a newline counts."""
+    header, body = split_header(text[: text.rfind("\n") + 1])
+    probes = dict(_PROBE.findall(header))
+    if not body:
+        return Table([], np.empty(0), np.empty((0, 0)), probes)
+    first = _groups(body[: body.index("\n")])
+    titles = _titles(header, first, path)
+    try:
+        if "#" in body or not _even(body, first):
+            raise ValueError
+        names = _names(titles, first, path)
+        numbers = np.loadtxt(io.StringIO(body.translate(_NO_BRACKETS)), ndmin=2)
+    except ValueError:
+        names, numbers = _row_by_row(header, body, titles, path)
+    numbers[np.abs(numbers) > _OUTSIDE] = np.nan
+    # A time that steps back marks a restart within the file, and voids what it overlaps.
+    for back in np.flatnonzero(np.diff(numbers[:, 0]) < 0)[::-1] + 1:
+        numbers[:back][numbers[:back, 0] >= numbers[back, 0], 0] = np.nan
+    numbers = numbers[~np.isnan(numbers[:, 0])]
+    return Table(names[1:], numbers[:, 0], numbers[:, 1:], probes)
+
+
+def _even(body: str, first: list[str]) -> bool:
+    brackets = sum(group.count("(") for group in first)
+    return not brackets or body.count("(") == body.count(")") == brackets * body.count("\n")
+
+
+def _groups(line: str) -> list[str]:
+    """The words of `line`, with whatever stands in brackets kept together."""
+    groups: list[str] = []
+    depth = 0
+    for word in line.split():
+        if depth:
+            groups[-1] += f" {word}"
+        else:
+            groups.append(word)
+        depth += word.count("(") - word.count(")")
+    return groups
+
+
+def _titles(header: str, row: list[str], path: Path) -> list[str]:
+    """One title per group of a row, from the last header line."""
+    lines = [line.strip("# \t\r") for line in header.splitlines() if line.strip("# \t\r")]
+    if not lines:
+        raise UserError(f"{path} has no header, so its columns are unknown. Is it OpenFOAM's?")
+    last = lines[-1].split()
+    if re.search(r"(?m)^#\s*(Probe|x)\s", header) and all(word.isdigit() for word in last[1:]):
+        before = lines[-2].split() if len(lines) > 1 else []
+        numbers = last[1:] or (before[1:] if all(word.isdigit() for word in before[1:]) else [])
+        if not numbers or before[:1] == ["z"]:
+            numbers = [str(index) for index in range(len(row) - 1)]
+        return ["Time", *(path.name + number for number in numbers)]
+    by_tabs = [title.strip() for title in lines[-1].split("\t") if title.strip()]
+    return by_tabs if len(by_tabs) == len(row) else _groups(lines[-1])
+
+
+def _names(titles: list[str], row: list[str], place: Path | str) -> list[str]:
+    """One name per number of a row."""
+    sizes = [len(group.translate(_NO_BRACKETS).split()) for group in row]
+    if len(titles) != len(row):
+        if len(titles) == sum(sizes):
+            return titles
+        raise UserError(
+            f"{place}: a row has {len(row)} values under {len(titles)} column names. "
+            "The file is damaged: delete that row."
+        )
+    names = []
+    for title, size in zip(titles, sizes, strict=True):
+        stem, _, inside = title.partition("(")
+        parts = inside.rstrip(")").replace(",", " ").split()
+        if size == 1:
+            names.append(title)
+        elif not stem and len(parts) == size:  # (total_x total_y total_z)
+            names += parts
+        elif len(parts) > 1 and size == 3 * len(parts):  # forces(pressure viscous)
+            names += [f"{stem}_{part}_{axis}" for part in parts for axis in "xyz"]
+        else:
+            names += [f"{title}_{end}" for end in _COMPONENTS.get(size, map(str, range(size)))]
+    return names
+
+
+def _row_by_row(header: str, body: str, titles: list[str], path: Path) -> tuple[list[str], Array]:
+    """The slow way, for tables with words in them. It also finds the line that is damaged."""
+    rows: list[dict[str, float]] = []
+    shapes: dict[str, list[str]] = {}
+    wordy: set[str] = set()
+    for number, line in enumerate(body.split("\n"), header.count("\n") + 1):
+        place, groups = f"{path}, line {number}", _groups(line)
+        if line.lstrip().startswith("#"):
+            header += f"{line}\n"
+            titles = []
+        if not groups or line.lstrip().startswith("#"):
+            continue
+        titles = titles or _titles(header, groups, path)
+        names = _names(titles, groups, place)
+        cells = dict(zip(names, line.translate(_NO_BRACKETS).split(), strict=False))
+        label = "".join(f"{cells.pop(name)}." for name in _LABELS if name in cells)
+        if set(shapes.setdefault(label, names)) != set(names) or line.count("(") != line.count(")"):
+            raise UserError(f"{place}: this row is unlike those above it. Delete it.")
+        values = {}
+        for name, cell in cells.items():
+            try:
+                values[label + name] = _WORDS[cell] if cell in _WORDS else float(cell)
+            except ValueError:
+                if name == names[0] or not (cell[0].isalpha() and (name in wordy or not rows)):
+                    raise UserError(f"{place}: '{cell[:30]}' is no number. Delete it.") from None
+                wordy.add(name)
+        time = values.pop(label + names[0])
+        if not (label and rows and rows[-1]["Time"] == time):
+            rows.append({"Time": time})
+        rows[-1] |= values
+    names = list(dict.fromkeys(name for row in rows for name in row))
+    return names, np.array([[row.get(name, np.nan) for name in names] for row in rows])

@@ -1,0 +1,49 @@
+"""Tell the user about mistakes and warnings in plain lines, never with a traceback."""
+
+import sys
+import traceback
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from koopman.errors import UserError, UserNotice
+
+
+def say(message: str, log: Path | None = None) -> None:
+    """Write a line to standard error, and to the `log` if there is room for it."""
+    print(message, file=sys.stderr, flush=True)
+    if log:
+        with suppress(OSError), log.open("a", encoding="utf-8") as file:
+            print(message, file=file)
+
+
+@contextmanager
+def plain_messages(log: Path | None = None, prefix: str = "") -> Iterator[None]:
+    """Show each warning once, and end the program on a user's error. `log` starts afresh."""
+    shown: set[str] = set()
+
+    def show(message: Warning | str, *_: object, **__: object) -> None:
+        if str(message) not in shown:
+            shown.add(str(message))
+            say(f"{prefix}warning: {message}", log)
+
+    with warnings.catch_warnings(action="always", category=UserNotice):
+        warnings.showwarning = show
+        try:
+            if log:
+                log.parent.mkdir(parents=True, exist_ok=True)
+                log.write_bytes(b"")
+            yield
+        except BrokenPipeError:
+            raise
+        except (UserError, OSError) as error:
+            say(f"{prefix}error: {error}", log)
+            sys.exit(1)
+        except KeyboardInterrupt:
+            sys.exit(130)
+        except Exception:
+            if not log:
+                raise
+            say(traceback.format_exc(), log)
+            sys.exit(1)

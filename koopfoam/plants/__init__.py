@@ -1,0 +1,1 @@
+"""The systems under control, and those among them that need no OpenFOAM."""

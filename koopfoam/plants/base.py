@@ -1,0 +1,114 @@
+"""What every plant offers, and the settings that describe one."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
+
+from koopfoam.files.settings import Settings
+from koopman.errors import UserError
+from koopman.levels import Levels
+from koopman.trajectory import Array, Trajectory
+
+MAX_INTERVALS = 2_000_000
+
+
+class Input(Settings):
+    """`rest` is the input without control: by default 0, or else the middle level."""
+
+    levels: list[float] = Field(min_length=2)
+    rest: float | None = None
+
+    @model_validator(mode="after")
+    def _ordered(self) -> Self:
+        self.levels = Levels([self.levels]).values[0].tolist()
+        if self.rest is None:
+            spans_zero = self.levels[0] <= 0 <= self.levels[-1]
+            self.rest = 0.0 if spans_zero else self.levels[len(self.levels) // 2]
+        return self
+
+
+class Timing(Settings):
+    """The sampling interval, and the uncontrolled time before any run starts."""
+
+    interval: PositiveFloat
+    spin_up: NonNegativeFloat = 0
+
+
+class Layout(Settings):
+    """All that a study needs to know about a plant."""
+
+    interval: float
+    inputs: dict[str, Input]
+    observations: list[str]
+
+    @property
+    def rest(self) -> Array:
+        return np.array([spec.rest for spec in self.inputs.values()])
+
+    @property
+    def levels(self) -> Levels:
+        return Levels([spec.levels for spec in self.inputs.values()])
+
+    def steps(self, duration: float) -> int:
+        """The number of intervals nearest to `duration`, and at least one."""
+        if duration > MAX_INTERVALS * self.interval:
+            raise UserError(
+                f"{duration:g} is more than {MAX_INTERVALS:,} intervals of {self.interval:g}. "
+                "Shorten it."
+            )
+        return max(1, round(duration / self.interval))
+
+    def trajectory(self, inputs: ArrayLike, observations: ArrayLike) -> Trajectory:
+        names = tuple(self.inputs), tuple(self.observations)
+        return Trajectory(self.interval, np.asarray(inputs), np.asarray(observations), *names)
+
+
+class Plant(ABC):
+    """A system that holds an input for one interval and is then observed.
+
+    `history` is the run that led to the state in which it was opened.
+    """
+
+    history: Trajectory
+
+    def __init__(self, layout: Layout) -> None:
+        self.layout = layout
+
+    def step(self, inputs: float | Sequence[float] | Array) -> Array:
+        """Hold `inputs` (m,) for one interval, and return the observation (p,) at its end."""
+        return self.run(np.reshape(inputs, (1, -1)))[0]
+
+    def run(self, schedule: ArrayLike) -> Array:
+        """Play `schedule` (n, m) in one go, and return the observation (n, p) after each row."""
+        rows, names = np.asarray(schedule, dtype=float), self.layout.inputs
+        rows = rows[:, None] if rows.ndim == 1 else rows
+        if rows.shape[1:] != (len(names),) or not len(rows) or not np.isfinite(rows).all():
+            raise UserError(f"Give one finite value per interval for each of: {', '.join(names)}.")
+        observations = self._run(rows)
+        if not (finite := np.isfinite(observations).all(axis=0)).all():
+            raise UserError(
+                f"{self.layout.observations[finite.argmin()]} is no longer finite: the simulation "
+                "has diverged. Use a shorter time step or smaller inputs."
+            )
+        return observations
+
+    @abstractmethod
+    def _run(self, schedule: Array) -> Array: ...
+
+    @abstractmethod
+    def save(self, folder: Path) -> None:
+        """Put the present state into `folder`, from which a plant can start again."""
+
+    def close(self) -> None:  # noqa: B027
+        """Stop whatever still runs."""
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()

@@ -1,0 +1,115 @@
+"""Figures of the uncontrolled plant, and of the models."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from koopfoam.report.results import Results
+from koopfoam.report.style import BLACK, GREY, Picture, legend, logarithmic, panels, picture
+from koopfoam.study import scores
+from koopman import spectrum
+
+_TESTS = {"validation/held_out": "random switching", "validation/sine": "smooth input"}
+
+
+def uncontrolled(results: Results) -> Iterator[Picture]:
+    if not results.summary["uncontrolled"]:
+        return
+    run = results.run("uncontrolled")
+    published = (results.summary["control"].get("published") or {}).get("values", {})
+    figure, axes = panels(len(results.leading), sharex=True)
+    for one, name in zip(axes[:, 0], results.leading, strict=True):
+        one.plot(run.times, run.column(name), label="simulated")
+        known = published.get(name, {})
+        if {"mean", "amplitude"} & set(known):
+            mean, swing = known.get("mean", 0), known.get("amplitude", 0)
+            for level in {mean - swing, mean + swing}:
+                one.axhline(level, color=BLACK, ls="--", lw=1, label="published")
+        one.set_ylabel(name)
+    axes[-1, 0].set_xlabel("time")
+    legend(figure, axes)
+    yield picture(figure, "The spin-up, without control.")
+
+    settled = scores.settled(run)
+    found = scores.free_spectrum(settled)
+    if found and (mode := found.strongest_oscillation(settled)) is not None:
+        figure, ((left, right),) = panels(1, 2, height=2.0)
+        values = found.eigenfunctions(settled)[:, mode]
+        left.plot(settled.times, values.real, label="real part")
+        left.plot(settled.times, values.imag, label="imaginary part")
+        left.set(xlabel="time", ylabel="eigenfunction")
+        right.bar(run.observation_names, 2 * np.abs(found.modes[mode]) * np.abs(values).mean())
+        right.set(xlabel="observation", ylabel="amplitude of the mode", axisbelow=True)
+        right.tick_params("x", rotation=60 * (len("".join(run.observation_names)) > 30))
+        legend(figure, [left])
+        yield picture(figure, "The strongest oscillating Koopman mode of the uncontrolled flow.")
+
+
+def validation(results: Results) -> Iterator[Picture]:
+    models, steps = results.models(), results.study.validation.steps
+    tests = [job for job in _TESTS if results.has(job)]
+    if models and tests:
+        figure, axes = panels(len(results.leading) + 1, len(tests), sharex="col")
+        for column, job in zip(axes.T, tests, strict=True):
+            run = results.run(job)
+            predicted = {
+                name: model.predict(run, steps)
+                for name, model in models.items()
+                if len(run) > model.lifting.delays + steps
+            }
+            for one, observation in zip(column, results.leading, strict=False):
+                truth = run.column(observation)
+                one.plot(run.times, truth, color=BLACK, lw=2.2, label="simulated")
+                for name, guess in predicted.items():
+                    one.plot(guess.times, guess.column(observation), lw=1.1, label=name)
+                room = 0.4 * np.ptp(truth) or 1.0
+                one.set(ylabel=observation, ylim=(truth.min() - room, truth.max() + room))
+            column[-1].step(run.times[:-1], run.inputs, where="post", color=GREY)
+            column[-1].set(
+                xlabel="time", ylabel=run.input_names[0] if len(run.input_names) == 1 else "inputs"
+            )
+            column[0].set_title(_TESTS[job])
+        legend(figure, axes)
+        yield picture(
+            figure, f"Each model's prediction from {steps} intervals earlier, on new data."
+        )
+
+    held_out = {
+        name: model["validation"]["held_out"]
+        for name, model in results.summary["models"].items()
+        if "validation" in model
+    }
+    if held_out:
+        figure, axes = panels(1, len(results.leading), height=2.2)
+        ahead = np.arange(1, steps + 1)
+        for one, observation in zip(axes[0], results.leading, strict=True):
+            for name, errors in held_out.items():
+                one.plot(ahead, np.array(errors["rms_error"][observation], float), "o-", label=name)
+            still = errors["nothing_changes"][observation]
+            one.plot(ahead, still, "--", color=GREY, label="nothing changes")
+            one.set(xlabel="intervals ahead", ylabel=f"RMS error of {observation}")
+            one.locator_params("x", integer=True)
+            if min(still) > 0:
+                logarithmic(one)
+        legend(figure, axes)
+        yield picture(figure, "How the error grows on held-out data.")
+
+
+def eigenvalues(results: Results) -> Iterator[Picture]:
+    if not (models := results.models()):
+        return
+    columns = min(len(models), 3)
+    figure, axes = panels(-(-len(models) // columns), columns, height=2.8)
+    circle = np.exp(2j * np.pi * np.linspace(0, 1, 200))
+    for one in axes.flat[len(models) :]:
+        one.set_visible(False)
+    for one, (name, model) in zip(axes.flat, models.items(), strict=False):
+        one.plot(circle.real, circle.imag, color=GREY, lw=1)
+        for index, anchor in enumerate(model.levels.anchors[:7]):
+            values = spectrum(model, anchor).eigenvalues
+            label = f"u = {', '.join(f'{u:g}' for u in anchor)}"
+            one.plot(values.real, values.imag, "ox+s^v*"[index], ms=4, mfc="none", label=label)
+        one.set(title=name, xlabel="real part", ylabel="imaginary part", aspect="equal")
+        one.set(xlim=(-1.2, 1.2), ylim=(-1.2, 1.2))
+    legend(figure, axes)
+    yield picture(figure, "The eigenvalues of each level's Koopman matrix, and the unit circle.")

@@ -1,0 +1,57 @@
+"""Put the summary's numbers and the figures into `report.html`."""
+
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import matplotlib
+
+from koopfoam.files.text import read_json, read_text, write_text
+from koopfoam.report import flow_figures, loop_figures, model_figures, sweep_figures
+from koopfoam.report.results import Results
+from koopfoam.report.style import STYLE
+from koopfoam.study.sweep import label, short_names
+
+
+def write_report(summary_path: Path, template: Path, path: Path) -> None:
+    """Write the page. A sweep gets the full figures for one cell of each variant."""
+    summary = read_json(summary_path)
+    cells = summary.get("cells", [summary])
+    names = short_names(list(cells[0]["cell"]))
+    environment = jinja2.Environment(
+        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+    environment.filters["number"] = lambda x: "n/a" if x is None else f"{float(f'{x:.3g}'):g}"
+    environment.filters["percent"] = lambda x: "n/a" if x is None else f"{100 * x:+.1f} %"
+    environment.filters["cell"] = lambda cell: ", ".join(
+        label(value) if axis == "variant" else f"{names[axis]} {label(value)}"
+        for axis, value in cell.items()
+    )
+    shown: dict[str | None, dict[str, Any]] = {}
+    for cell in sorted(cells, key=_troubles):
+        shown.setdefault(cell["cell"].get("variant"), cell)
+    with matplotlib.rc_context(STYLE):
+        details = [
+            _details(Results(c, summary_path.parent))
+            for c in cells
+            if any(c is s for s in shown.values())
+        ]
+        grids = list(sweep_figures.grids(summary.get("medians", [])))
+    page = environment.from_string(read_text(template))
+    write_text(path, page.render(summary=summary, cells=cells, details=details, grids=grids))
+
+
+def _troubles(cell: dict[str, Any]) -> int:
+    loops = [loop for task in cell["tasks"].values() for loop in task["controllers"].values()]
+    return sum("failure" in part for part in [*cell["models"].values(), *loops])
+
+
+def _details(results: Results) -> dict[str, Any]:
+    return {
+        "cell": results.summary,
+        "uncontrolled": list(model_figures.uncontrolled(results)),
+        "validation": list(model_figures.validation(results)),
+        "loops": {task: list(loop_figures.loops(results, task)) for task in results.study.tasks},
+        "eigenvalues": list(model_figures.eigenvalues(results)),
+        "vorticity": list(flow_figures.vorticity(results)),
+    }

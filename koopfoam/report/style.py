@@ -1,0 +1,72 @@
+"""One look for every figure, and figures as images inside the page."""
+
+import base64
+import io
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from matplotlib import cycler
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+# Okabe and Ito's colours, which stay distinct to colour-blind readers.
+COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9"]
+GREY, BLACK = "#999999", "#111111"
+WIDTH = 9.0  # inches
+
+STYLE: dict[Any, Any] = {
+    "axes.prop_cycle": cycler(color=COLOURS),
+    "axes.grid": True,
+    "axes.spines.right": False,
+    "axes.spines.top": False,
+    "axes.titlesize": 10,
+    "axes.formatter.useoffset": False,
+    "axes.xmargin": 0.01,
+    "font.size": 10,
+    "grid.color": "#e6e6e6",
+    "legend.frameon": False,
+    "lines.linewidth": 1.4,
+    "text.parse_math": False,  # names are the user's text
+}
+
+
+class Picture(NamedTuple):
+    """An image as a data URI, and what it shows."""
+
+    uri: str
+    caption: str
+
+
+def panels(rows: int, columns: int = 1, height: float = 1.6, **options: Any) -> tuple[Figure, Any]:
+    """A figure of the page's width, and its axes (rows, columns)."""
+    figure = Figure((WIDTH, 0.8 + rows * height), dpi=115, layout="constrained")
+    return figure, figure.subplots(rows, columns, squeeze=False, **options)
+
+
+def legend(figure: Figure, axes: Sequence[Axes]) -> None:
+    """One legend above the figure, with each label once."""
+    found = {
+        label: handle
+        for one in np.ravel(axes)
+        for handle, label in zip(*one.get_legend_handles_labels(), strict=True)
+    }
+    figure.legend(found.values(), found, loc="outside upper center", ncols=min(len(found), 5))
+
+
+def logarithmic(axes: Axes, which: Any = "y") -> None:
+    """A logarithmic axis whose labels are plain numbers."""
+    axis = axes.yaxis if which == "y" else axes.xaxis
+    (axes.set_yscale if which == "y" else axes.set_xscale)("log")
+    axis.set_major_formatter("{x:g}")
+    axis.set_minor_formatter("")
+
+
+def picture(figure: Figure, caption: str) -> Picture:
+    image = io.BytesIO()
+    figure.savefig(image, format="png", metadata={"Software": None})
+    return Picture(data_uri(image, "png"), caption)
+
+
+def data_uri(image: io.BytesIO, kind: str) -> str:
+    return f"data:image/{kind};base64,{base64.b64encode(image.getvalue()).decode()}"

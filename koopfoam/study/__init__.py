@@ -1,0 +1,1 @@
+"""A study: its settings, its jobs and its scores."""

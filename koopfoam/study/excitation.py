@@ -1,0 +1,58 @@
+"""The input schedules under which training data are taken, and seeded random numbers."""
+
+from collections.abc import Iterator
+from itertools import cycle, islice, repeat
+from typing import Literal, get_args
+
+import numpy as np
+
+from controllers.objective import combinations
+from koopfoam.study.config import Training
+from koopman.levels import Levels
+from koopman.trajectory import Array
+
+Purpose = Literal["training", "validation", "training noise", "loop noise"]
+
+
+def generator(seed: int, purpose: Purpose, *numbers: int) -> np.random.Generator:
+    """A stream of its own for each purpose and run, so that no job depends on another's draws."""
+    return np.random.default_rng([seed, get_args(Purpose).index(purpose), *numbers])
+
+
+def schedule(
+    training: Training, levels: Levels, steps: int, seed: int, purpose: Purpose, run: int
+) -> tuple[Array, int]:
+    """Inputs (steps, m) for one run, and which of the plant's initial states it takes.
+
+    A longer run begins as a shorter one does.
+    """
+    streams = [generator(seed, purpose, run, index) for index in range(len(levels.values))]
+    if training.excitation == "constant_and_cyclic" and purpose == "training":
+        choices = combinations(levels.values)
+        start, kind = divmod(run, len(choices) + 1)
+        values = cycle(choices) if kind == len(choices) else repeat(choices[kind])
+        return _held(values, training.hold, steps, streams[0]), start
+    draw = _uniform if training.excitation == "uniform" else _shuffled
+    columns = [
+        _held(draw(values, stream), training.hold, steps, stream)
+        for values, stream in zip(levels.values, streams, strict=True)
+    ]
+    return np.column_stack(columns), run
+
+
+def _held(
+    values: Iterator, hold: tuple[int, int], steps: int, stream: np.random.Generator
+) -> Array:
+    rows = (row for value in values for row in repeat(value, stream.integers(*hold, endpoint=True)))
+    return np.array(list(islice(rows, steps)))
+
+
+def _shuffled(levels: Array, stream: np.random.Generator) -> Iterator[float]:
+    """The levels in random order, round after round, so that even a short run visits them all."""
+    while True:
+        yield from stream.permutation(levels)
+
+
+def _uniform(levels: Array, stream: np.random.Generator) -> Iterator[float]:
+    while True:
+        yield stream.uniform(levels[0], levels[-1])

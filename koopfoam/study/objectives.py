@@ -1,0 +1,76 @@
+"""From a task and a controller's settings to an objective, a reference and a controller."""
+
+import numpy as np
+
+from controllers import BilinearMPC, Objective, SwitchedMPC
+from controllers.full import FullMPC
+from controllers.mpc import Controller
+from controllers.objective import Problem, Reference
+from controllers.switching_times import SwitchingTimes
+from koopfoam.files.settings import blaming
+from koopfoam.plants.base import Layout, Plant
+from koopfoam.plants.equation import Equation
+from koopfoam.plants.van_der_pol import VanDerPol
+from koopfoam.study import signals
+from koopfoam.study.config import ControllerSettings, Costs, Task
+from koopman.levels import Levels
+from koopman.model import Model
+from koopman.trajectory import Array, Trajectory, positions
+
+
+class NoControl:
+    """Leaves the inputs at rest."""
+
+    horizon = 1
+
+    def __init__(self, rest: Array) -> None:
+        self._rest = rest
+
+    def step(self, recent: Trajectory, reference: Reference) -> Array:
+        return self._rest
+
+
+def objective(task: Task, controller: Costs, layout: Layout) -> Objective:
+    """The task's objective, with the parts that the controller sets for itself."""
+    parts = {}
+    for costs in task, controller:
+        parts |= costs.model_dump(include=set(Costs.model_fields), exclude_none=True)
+    weights = parts.pop("weights", {})
+    with blaming("weights"):
+        positions(list(weights), list(task.track), "tracked observation")
+    track = {name: weights.get(name, 1.0) for name in task.track}
+    return Objective(track, rest=dict(zip(layout.inputs, layout.rest, strict=True)), **parts)
+
+
+def problem(goal: Objective, horizon: int, layout: Layout, levels: Levels | None = None) -> Problem:
+    names = list(layout.inputs), layout.observations
+    return Problem(goal, horizon, layout.interval, *names, levels or layout.levels)
+
+
+def references(task: Task, layout: Layout, beyond: int = 0) -> dict[str, Array]:
+    """Each tracked observation's reference at the task's samples, and at `beyond` more."""
+    steps = layout.steps(task.duration)
+    times = layout.interval * np.arange(steps + 1 + beyond)
+    found = {}
+    for name, signal in task.track.items():
+        with blaming(f"track.{name}"):
+            found[name] = signals.evaluate(signal, name, times, times[steps])
+    return found
+
+
+def make_controller(
+    settings: ControllerSettings, task: Task, plant: Plant, model: Model | None
+) -> Controller:
+    layout = plant.layout
+    goal = objective(task, settings, layout)
+    if model:
+        kind = SwitchedMPC if settings.type == "switched" else BilinearMPC
+        return kind(model, goal, settings.horizon, offset_gain=settings.offset_gain)
+    if settings.type == "none":
+        return NoControl(layout.rest)
+    posed = problem(goal, settings.horizon, layout)
+    if settings.type == "switching_times":
+        assert isinstance(plant, VanDerPol)
+        return SwitchingTimes(plant, posed, layout.steps(task.duration), settings.switches)
+    assert isinstance(plant, Equation)
+    return FullMPC(plant.simulate, posed, continuous=settings.type == "full_continuous")

@@ -1,0 +1,25 @@
+"""Koopman models with one matrix per input level, after Peitz and Klus."""
+
+from koopman.errors import UserError, UserNotice
+from koopman.fitting import fit
+from koopman.model import Model
+from koopman.online import OnlineLearner
+from koopman.spectra import Spectrum, spectrum
+from koopman.storage import load_model, save_model
+from koopman.trajectory import Trajectory
+from koopman.validation import Validation, validate
+
+__all__ = [
+    "Model",
+    "OnlineLearner",
+    "Spectrum",
+    "Trajectory",
+    "UserError",
+    "UserNotice",
+    "Validation",
+    "fit",
+    "load_model",
+    "save_model",
+    "spectrum",
+    "validate",
+]

@@ -1,0 +1,109 @@
+"""Fit a model to runs."""
+
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Literal, get_args
+
+import numpy as np
+
+from koopman import selection
+from koopman.dictionaries import Dictionary, Family
+from koopman.errors import UserError, UserNotice, suggest
+from koopman.levels import Levels
+from koopman.lifting import Lifting
+from koopman.model import Candidate, Form, Model
+from koopman.regression import Regression
+from koopman.trajectory import Trajectory, positions
+
+Auto = Literal["auto"]
+
+
+def fit(
+    runs: Trajectory | Sequence[Trajectory],
+    *,
+    dictionary: Family = "monomial",
+    order: int | Auto = "auto",
+    delays: int | Auto = "auto",
+    terms: Sequence[str] = (),
+    levels: Mapping[str, Sequence[float]] | None = None,
+    form: Form = "levels",
+    ridge: float | Auto | None = None,
+    sharing: float | Auto | None = None,
+    steps: int = 5,
+) -> Model:
+    """Fit one Koopman matrix per input level, to runs with inputs at or between the levels.
+
+    Settings given as "auto" are chosen by the error over `steps` intervals on held-out blocks.
+    `ridge` and `sharing` are chosen too if the order or the delays are, and are otherwise zero.
+    An input left out of `levels` gets them from the data. `terms` adds formulas of your own to the
+    dictionary. `form="appended"` fits the baseline psi+ = A psi + B u instead.
+    """
+    runs = _agreeing([runs] if isinstance(runs, Trajectory) else runs)
+    if form not in get_args(Form):
+        raise UserError(f"There is no form '{form}'. {suggest(form, get_args(Form))}")
+    grid = _levels(runs, levels or {})
+    unset: float | Auto = "auto" if "auto" in (order, delays) else 0.0
+    ridge = unset if ridge is None else ridge
+    sharing = (unset if form == "levels" else 0.0) if sharing is None else sharing
+    orders = selection.ORDERS if order == "auto" else [order]
+    lags = selection.DELAYS if delays == "auto" else [delays]
+    ridges = selection.RIDGES if ridge == "auto" else [ridge]
+    sharings = selection.SHARINGS if sharing == "auto" else [sharing]
+    if min(*ridges, *sharings) < 0 or steps < 1:
+        raise UserError("The penalties cannot be negative, and `steps` must be at least 1.")
+
+    def regression(order: int, delays: int) -> Regression:
+        lifting = Lifting.of(runs, Dictionary(dictionary, order, tuple(terms)), delays)
+        return Regression(runs[0].interval, lifting, grid, form)
+
+    problem = regression(orders[0], lags[0])
+    if shortage := problem.shortage(np.vstack([run.inputs[lags[0] :] for run in runs])):
+        raise UserError(shortage)
+    chosen = Candidate(orders[0], lags[0], ridges[0], sharings[0], np.nan)
+    candidates: list[Candidate] = []
+    if "auto" in (order, delays, ridge, sharing):
+        candidates = selection.search(runs, regression, orders, lags, ridges, sharings, steps)
+        chosen = candidates[0]
+        problem = regression(chosen.order, chosen.delays)
+        warn_if_useless(chosen.error)
+
+    pairs = problem.lifting.pairs(runs)
+    equations = problem.compress(pairs, np.ones(len(pairs.inputs)))
+    model = problem.solve(equations, chosen.ridge, chosen.sharing)
+    return replace(model, candidates=tuple(candidates))
+
+
+def warn_if_useless(ratio: float, name: str = "The model") -> None:
+    """Warn if a model's held-out error, over that of "nothing changes", is not below 1."""
+    if not ratio < 1:
+        warnings.warn(
+            f'{name} predicts no better than "nothing changes": its error on held-out data is '
+            f"{ratio:.3g} times as large. Train for longer, add delays, or observe more.",
+            UserNotice,
+            stacklevel=3,
+        )
+
+
+def _agreeing(runs: Sequence[Trajectory]) -> list[Trajectory]:
+    if not any(len(run.inputs) for run in runs):
+        raise UserError("There is nothing to fit. Give at least one run of two or more samples.")
+    first = runs[0]
+    if not (first.input_names and first.observation_names):
+        raise UserError("A fit needs at least one input and one observation.")
+    agreeing = [run.select(first.input_names, first.observation_names) for run in runs]
+    for number, run in enumerate(agreeing, 1):
+        run.require_finite(f"Run {number}")
+        if abs(run.interval - first.interval) > 1e-3 * first.interval:
+            raise UserError(
+                f"Run {number} is sampled every {run.interval:g}, and run 1 every "
+                f"{first.interval:g}. Sample all runs at the same interval."
+            )
+    return agreeing
+
+
+def _levels(runs: Sequence[Trajectory], given: Mapping[str, Sequence[float]]) -> Levels:
+    names = runs[0].input_names
+    positions(list(given), names, "input")
+    found = Levels.of(np.vstack([run.inputs for run in runs])).values
+    return Levels([given.get(name, levels) for name, levels in zip(names, found, strict=True)])

@@ -1,0 +1,165 @@
+"""From a run to the lifted state on which the Koopman matrices act."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from koopman.dictionaries import Dictionary
+from koopman.errors import UserError
+from koopman.trajectory import Array, Trajectory
+
+MAX_TERMS = 2500
+
+
+@dataclass(frozen=True, eq=False)
+class Scaling:
+    """Takes each column to zero mean and unit spread."""
+
+    centre: Array
+    spread: Array
+
+    @classmethod
+    def of(cls, values: Array) -> Scaling:
+        """The scaling of `values` (n, columns)."""
+        centre, spread = values.mean(axis=0), values.std(axis=0)
+        # Blowing a constant column's rounding error up to unit size would invent a signal.
+        constant = spread <= 1e-11 * np.abs(centre)
+        return cls(centre, np.where(constant, np.maximum(np.abs(centre), 1.0), spread))
+
+    def __call__(self, values: Array) -> Array:
+        return (values - self.centre) / self.spread
+
+
+class Pairs(NamedTuple):
+    """Snapshot pairs: lifted states (n, size), inputs (n, m), next lifted states (n, size)."""
+
+    before: Array
+    inputs: Array
+    after: Array
+
+
+def lifted_size(dictionary: Dictionary, delays: int, inputs: int, observations: int) -> int:
+    """The length of the lifted state. Raises past the limit."""
+    if delays < 0:
+        raise UserError(f"The number of delays cannot be negative, and is {delays}.")
+    size = dictionary.size(observations) + delays * (observations + inputs)
+    if size > MAX_TERMS:
+        raise UserError(
+            f"Order {dictionary.order} with {delays} delays on {observations} observations makes "
+            f"{size} terms, and the limit is {MAX_TERMS}. Lower the order or the delays."
+        )
+    return size
+
+
+class Lifting:
+    """psi = [1, z, nonlinear terms of z, own terms, past z, past u], all scaled, newest first.
+
+    The first `head` entries depend on the present observation alone. A model has to learn how
+    they evolve; the rest only shift along.
+    """
+
+    def __init__(
+        self,
+        dictionary: Dictionary,
+        delays: int,
+        input_names: Sequence[str],
+        observation_names: Sequence[str],
+        scale_inputs: Scaling,
+        scale_observations: Scaling,
+        scale_terms: Scaling,
+    ) -> None:
+        self.dictionary = dictionary
+        self.delays = delays
+        self.input_names = tuple(input_names)
+        self.observation_names = tuple(observation_names)
+        self.scale_inputs = scale_inputs
+        self.scale_observations = scale_observations
+        self.scale_terms = scale_terms
+        self.size = lifted_size(dictionary, delays, len(input_names), len(observation_names))
+        self.head = dictionary.size(len(observation_names))
+        self.observed = slice(1, 1 + len(observation_names))
+        self._family_terms = dictionary.family_terms(len(observation_names))
+        self._own_terms = dictionary.own_terms(self.observation_names)
+
+    @classmethod
+    def of(cls, runs: Sequence[Trajectory], dictionary: Dictionary, delays: int) -> Lifting:
+        """The lifting whose scales suit `runs`."""
+        observations = np.vstack([run.observations for run in runs])
+        names = runs[0].observation_names
+        return cls(
+            dictionary,
+            delays,
+            runs[0].input_names,
+            names,
+            Scaling.of(np.vstack([run.inputs for run in runs])),
+            Scaling.of(observations),
+            Scaling.of(dictionary.own_terms(names)(observations)),
+        )
+
+    def states(self, run: Trajectory) -> Array:
+        """(n - delays, size): the lifted state at every sample that has enough history."""
+        run = run.select(self.input_names, self.observation_names)
+        return self._lift(run.inputs, run.observations)
+
+    def latest(self, run: Trajectory) -> Array:
+        """(size,): the lifted state at the last sample.
+
+        A run too short for the delays is taken to have stood still before it began.
+        """
+        run = run.select(self.input_names, self.observation_names)
+        missing = self.delays + 1 - len(run)
+        if missing <= 0:
+            return self._lift(run.inputs[-missing:], run.observations[-missing:])[0]
+        first = run.inputs[:1] if len(run.inputs) else self.scale_inputs.centre[None]
+        return self._lift(
+            np.vstack([first.repeat(missing, axis=0), run.inputs]),
+            np.vstack([run.observations[:1].repeat(missing, axis=0), run.observations]),
+        )[0]
+
+    def pairs(self, runs: Sequence[Trajectory]) -> Pairs:
+        """The snapshot pairs of `runs`. None crosses from one run into the next."""
+        runs = [run.select(self.input_names, self.observation_names) for run in runs]
+        lifted = [self.states(run) for run in runs]
+        return Pairs(
+            np.vstack([states[:-1] for states in lifted]),
+            np.vstack([run.inputs[self.delays :] for run in runs]),
+            np.vstack([states[1:] for states in lifted]),
+        )
+
+    def shifted(self, states: Array, inputs: Array) -> Array:
+        """(n, size - head): the delays one interval after `states` (n, size), under `inputs`."""
+        if not self.delays:
+            return states[:, :0]
+        p, m = len(self.observation_names), len(self.input_names)
+        past_inputs = self.head + self.delays * p
+        return np.hstack(
+            [
+                states[:, self.observed],
+                states[:, self.head : past_inputs - p],
+                self.scale_inputs(inputs),
+                states[:, past_inputs : self.size - m],
+            ]
+        )
+
+    def observations(self, states: Array) -> Array:
+        """(..., p): the observations, in their own units, that `states` (..., size) hold."""
+        scale = self.scale_observations
+        return states[..., self.observed] * scale.spread + scale.centre
+
+    def _lift(self, inputs: Array, observations: Array) -> Array:
+        delays = self.delays
+        count = max(len(observations) - delays, 0)
+        scaled = self.scale_observations(observations)
+        parts = [np.ones((count, 1)), scaled[delays:]]
+        if self.dictionary.order > 1 or self.dictionary.family == "trigonometric":
+            parts.append(self._family_terms(scaled[delays:]))
+        if self.dictionary.terms:
+            parts.append(self.scale_terms(self._own_terms(observations[delays:])))
+        if delays:
+            for past in scaled, self.scale_inputs(inputs):
+                parts += [past[first : first + count] for first in reversed(range(delays))]
+        return np.concatenate(parts, axis=1)

@@ -1,0 +1,124 @@
+"""The Koopman reduced-order model: psi+ = sum_j w_j(u) K_j psi."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from koopman.errors import UserError
+from koopman.levels import Levels
+from koopman.lifting import Lifting
+from koopman.trajectory import Array, Trajectory
+
+Form = Literal["levels", "appended"]
+
+
+class Candidate(NamedTuple):
+    """One setting that the automatic choice tried, with its error on held-out data."""
+
+    order: int
+    delays: int
+    ridge: float
+    sharing: float
+    error: float
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """A lifting and one Koopman matrix per input level.
+
+    `rows` (anchors, head, size) is the learnt part of the matrices. `form`, `ridge` and `sharing`
+    say how it was fitted, and `candidates` what it was compared with.
+    """
+
+    interval: float
+    lifting: Lifting
+    levels: Levels
+    rows: Array
+    form: Form = "levels"
+    ridge: float = 0.0
+    sharing: float = 0.0
+    candidates: tuple[Candidate, ...] = ()
+
+    @property
+    def input_names(self) -> tuple[str, ...]:
+        return self.lifting.input_names
+
+    @property
+    def observation_names(self) -> tuple[str, ...]:
+        return self.lifting.observation_names
+
+    @cached_property
+    def matrices(self) -> Array:
+        """(anchors, size, size): the K_j, with the rows that shift the delays."""
+        size = self.lifting.size
+        matrices = []
+        for rows, anchor in zip(self.rows, self.levels.anchors, strict=True):
+            inputs = np.tile(anchor, (size, 1))
+            offset = self.lifting.shifted(np.zeros((size, size)), inputs)
+            shift = self.lifting.shifted(np.eye(size), inputs) - offset
+            shift[0] = offset[0]  # the input enters through psi's constant entry
+            matrices.append(np.vstack([rows, shift.T]))
+        return np.array(matrices)
+
+    def matrix(self, inputs: Array) -> Array:
+        """K(u): (size, size) for one input vector (m,), or (n, size, size) for (n, m)."""
+        inputs = np.asarray(inputs, dtype=float)
+        matrices = np.tensordot(self.levels.weights(np.atleast_2d(inputs)), self.matrices, 1)
+        return matrices if inputs.ndim == 2 else matrices[0]
+
+    def advance(self, states: Array, inputs: Array) -> Array:
+        """(n, size): `states` (n, size) after one interval under `inputs` (n, m)."""
+        anchors, head, size = self.rows.shape
+        each = (states @ self.rows.reshape(-1, size).T).reshape(len(states), anchors, head)
+        mixed = (self.levels.weights(inputs)[:, None] @ each)[:, 0]
+        return np.hstack([mixed, self.lifting.shifted(states, inputs)])
+
+    def rollout(self, states: Array, inputs: Array) -> Array:
+        """(n, steps, p): the observations that follow `states` under `inputs` (n, steps, m).
+
+        A model that diverges gives inf or nan.
+        """
+        predicted = np.empty((*inputs.shape[:2], len(self.observation_names)))
+        with np.errstate(over="ignore", invalid="ignore"):
+            for step in range(inputs.shape[1]):
+                states = self.advance(states, inputs[:, step])
+                predicted[:, step] = self.lifting.observations(states)
+        return predicted
+
+    def predict(self, run: Trajectory, steps: int = 1) -> Trajectory:
+        """Each observation of `run` as predicted `steps` intervals earlier, from the run's inputs.
+
+        The result starts at sample `delays + steps`, the first that can be predicted.
+        """
+        run = self.accept(run)
+        first = self.lifting.delays + steps
+        if steps < 1 or len(run) <= first:
+            raise UserError(
+                f"Cannot predict {steps} steps ahead in a run of {len(run)} samples with "
+                f"{self.lifting.delays} delays. Use at least one step, and a longer run."
+            )
+        states = self.lifting.states(run)[:-steps]
+        with np.errstate(over="ignore", invalid="ignore"):
+            for row in range(self.lifting.delays, first):
+                states = self.advance(states, run.inputs[row : row + len(states)])
+        return Trajectory(
+            run.interval,
+            run.inputs[first:],
+            self.lifting.observations(states),
+            run.input_names,
+            run.observation_names,
+            run.times[first],
+        )
+
+    def accept(self, run: Trajectory) -> Trajectory:
+        """`run` with this model's columns. Raises if it is sampled at another rate."""
+        if abs(run.interval - self.interval) > 1e-3 * self.interval:
+            raise UserError(
+                f"The run is sampled every {run.interval:g}, and the model every "
+                f"{self.interval:g}. Sample both at the same interval."
+            )
+        return run.select(self.input_names, self.observation_names)

@@ -1,0 +1,76 @@
+"""Keep a model up to date with the data that arrive while it is in use."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from koopman.errors import UserError
+from koopman.lifting import Pairs
+from koopman.model import Model
+from koopman.regression import Regression
+from koopman.trajectory import Array, Trajectory
+
+
+class OnlineLearner:
+    """Refits `model` to the `runs` that it was fitted to and to every pair observed since.
+
+    A new pair counts as `q` old ones; at 1, the default, the result is the batch fit. With
+    `epsilon`, each new pair takes that share of all the weight at its level: the paper's
+    q = floor(m epsilon / (1 - epsilon)), where m is the weight so far.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        runs: Trajectory | Sequence[Trajectory],
+        *,
+        q: float | None = None,
+        epsilon: float | None = None,
+    ) -> None:
+        if q is not None and epsilon is not None:
+            raise UserError("Give the weight of new data as q or as epsilon, not both.")
+        if (q is not None and not q > 0) or (epsilon is not None and not 0 < epsilon < 1):
+            raise UserError("q must be positive, and epsilon between 0 and 1.")
+        self.model = model
+        self._q, self._epsilon = q or 1.0, epsilon
+        self._problem = Regression(model.interval, model.lifting, model.levels, model.form)
+        pairs = model.lifting.pairs([runs] if isinstance(runs, Trajectory) else runs)
+        self._equations = self._problem.compress(pairs, np.ones(len(pairs.inputs)))
+        self._mass = np.abs(self._problem.shares(pairs.inputs)).sum(axis=0)
+        self._pair_weight = np.ones(len(self._mass))
+        self._waiting: list[Pairs] = []
+
+    def observe(self, recent: Trajectory) -> None:
+        """Note the last interval of `recent`. It takes effect at the next `update`."""
+        last = self.model.accept(recent).window(-self.model.lifting.delays - 2)
+        last.require_finite("The online update")
+        self._waiting.append(self.model.lifting.pairs([last]))
+
+    def update(self) -> Model:
+        """Fit again with everything observed so far, and return the new model."""
+        if any(len(waiting.inputs) for waiting in self._waiting):
+            pairs = Pairs(*map(np.vstack, zip(*self._waiting, strict=True)))
+            weights = self._weigh(np.abs(self._problem.shares(pairs.inputs)))
+            self._equations = self._problem.compress(pairs, weights, self._equations)
+            self.model = self._problem.solve(
+                self._equations, self.model.ridge, self.model.sharing, self._pair_weight
+            )
+        self._waiting = []
+        return self.model
+
+    def _weigh(self, shares: Array) -> Array:
+        weights = np.full(len(shares), self._q)
+        for row, share in enumerate(shares):
+            if self._epsilon:
+                mass = share @ self._mass / share.sum()
+                weights[row] = max(1.0, np.floor(mass * self._epsilon / (1 - self._epsilon)))
+            added = weights[row] * share
+            self._mass += added
+            self._pair_weight += added / self._mass * (weights[row] - self._pair_weight)
+            # Under epsilon the weights grow geometrically, and only their ratios matter.
+            if self._mass.max() > 1e100:
+                self._equations = self._equations * 1e-25
+                self._mass = np.maximum(self._mass * 1e-50, 1.0)
+                self._pair_weight = np.maximum(self._pair_weight * 1e-50, 1.0)
+                weights[: row + 1] *= 1e-50
+        return weights

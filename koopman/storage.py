@@ -1,0 +1,86 @@
+"""Models as `.npz` files: plain arrays and one JSON header, with no pickle."""
+
+import json
+import zlib
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+from zipfile import BadZipFile
+
+import numpy as np
+
+from koopman.atomic import atomic_write
+from koopman.dictionaries import Dictionary
+from koopman.errors import UserError
+from koopman.levels import Levels
+from koopman.lifting import Lifting, Scaling
+from koopman.model import Candidate, Model
+
+FORMAT_VERSION = 1
+
+_SCALINGS = ("scale_inputs", "scale_observations", "scale_terms")
+
+
+def save_model(model: Model, path: str | Path) -> None:
+    """Write `model` to `path`, atomically."""
+    lifting = model.lifting
+    header = {
+        "interval": model.interval,
+        "inputs": lifting.input_names,
+        "observations": lifting.observation_names,
+        "dictionary": asdict(lifting.dictionary),
+        "delays": lifting.delays,
+        "levels": [levels.tolist() for levels in model.levels.values],
+        "form": model.form,
+        "ridge": model.ridge,
+        "sharing": model.sharing,
+        "candidates": model.candidates,
+    }
+    scalings: dict[str, Any] = {
+        name: [getattr(lifting, name).centre, getattr(lifting, name).spread] for name in _SCALINGS
+    }
+    with atomic_write(path) as file:
+        text = json.dumps(header, default=np.generic.item)
+        np.savez(file, format_version=FORMAT_VERSION, header=text, rows=model.rows, **scalings)
+
+
+def load_model(path: str | Path) -> Model:
+    """Read a model that `save_model` wrote."""
+    try:
+        with Path(path).open("rb") as file, np.load(file, allow_pickle=False) as arrays:
+            version = int(arrays["format_version"])
+            if version <= FORMAT_VERSION:
+                return _from_arrays(arrays)
+    except OSError as error:
+        raise UserError(f"{path}: cannot read the model: {error.strerror}.") from None
+    except (ValueError, KeyError, TypeError, EOFError, BadZipFile, zlib.error):
+        raise UserError(f"{path} is not a whole koopfoam model. Fit it again.") from None
+    raise UserError(
+        f"{path} has model format {version}, and this koopfoam reads up to {FORMAT_VERSION}. "
+        "Upgrade koopfoam."
+    )
+
+
+def _from_arrays(arrays: Any) -> Model:
+    header = json.loads(str(arrays["header"]))
+    words = header["dictionary"]
+    lifting = Lifting(
+        Dictionary(words["family"], words["order"], tuple(words["terms"])),
+        header["delays"],
+        header["inputs"],
+        header["observations"],
+        *(Scaling(*arrays[name]) for name in _SCALINGS),
+    )
+    levels, rows = Levels(header["levels"]), arrays["rows"]
+    if rows.shape != (len(levels.anchors), lifting.head, lifting.size):
+        raise ValueError("the matrices do not fit the header")
+    return Model(
+        header["interval"],
+        lifting,
+        levels,
+        rows,
+        header["form"],
+        header["ridge"],
+        header["sharing"],
+        tuple(Candidate(*candidate) for candidate in header["candidates"]),
+    )
