@@ -1,4 +1,4 @@
-"""From an OpenFOAM case to a feedback controller. config/README.md explains the settings."""
+# From an OpenFOAM case to a feedback controller. config/README.md explains the settings.
 
 from snakemake.utils import min_version
 

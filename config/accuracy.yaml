@@ -14,7 +14,7 @@ variants:
     controllers:
       switched: {type: switched, model: edmd}
       bilinear: {type: bilinear, model: edmd}
-      tuned: {type: bilinear, model: auto}
+      tuned: {type: bilinear, model: auto, horizon: 10}
     tasks: &wave
       wave: {duration: 60, score_from: 2, track: {Cl: "2.5*sin(t/4)*cos(t/20)"}}
   zero_lift:

@@ -14,7 +14,7 @@ models:
 controllers:
   switched: {type: switched, model: edmd, horizon: 5}
   bilinear: {type: bilinear, model: edmd, horizon: 5}
-  tuned: {type: bilinear, model: auto, horizon: 5}
+  tuned: {type: bilinear, model: auto, horizon: 10}
 
 tasks:
   wave: {duration: 60, score_from: 2, track: {Cl: "2.5*sin(t/4)*cos(t/20)"}}

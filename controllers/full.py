@@ -4,7 +4,7 @@ from collections.abc import Callable
 from itertools import product
 
 import numpy as np
-from scipy import optimize
+import scipy
 
 from controllers.objective import Problem, Reference, combinations
 from controllers.switched import switching_choices
@@ -66,12 +66,12 @@ class FullMPC:
             used = problem.changes(plans(x)[0], previous) / problem.max_change
             return np.append(1 - used, 1 + used)
 
-        result = optimize.minimize(
+        result = scipy.optimize.minimize(
             value_and_gradient,
             ((start - problem.lowest) / span).ravel(),
             jac=True,
             method="SLSQP",
-            bounds=optimize.Bounds(0, 1),
+            bounds=scipy.optimize.Bounds(0, 1),
             constraints={"type": "ineq", "fun": slack},
             options={"ftol": 1e-8},
         )

@@ -5,12 +5,13 @@ from typing import Protocol
 
 import numpy as np
 
+from controllers.drift import Drift
 from controllers.objective import Objective, Plan, Problem, Reference
 from koopman.errors import UserError
 from koopman.model import Model
 from koopman.trajectory import Array, Trajectory
 
-OFFSET_GAIN = 0.05
+OFFSET_GAIN = 0.03
 
 
 class Controller(Protocol):
@@ -35,10 +36,12 @@ class Diverged(UserError):
 class KoopmanMPC(ABC):
     """Receding-horizon control on a Koopman model. Call `step` once per interval.
 
-    A steady error of the model is measured and taken out of its predictions. `offset_gain` is the
-    share of each new error that enters that estimate; 0 turns it off. Assign to `model` to swap in
-    an updated one.
+    The model's errors are measured and taken out of its predictions, which removes a steady offset.
+    `offset_gain` is the share of each new error in that estimate; 0 turns it off. Assign to `model`
+    to swap in an updated one.
     """
+
+    _model: Model
 
     def __init__(
         self,
@@ -52,8 +55,6 @@ class KoopmanMPC(ABC):
             raise UserError(f"offset_gain must be from 0 to 1, not {offset_gain}.")
         self.horizon = horizon
         self._objective, self._gain = objective, offset_gain
-        self._offset = np.zeros((horizon, len(objective.track))) if horizon > 0 else np.empty(0)
-        self._forecasts = np.empty((0, model.lifting.size))
         self.model = model
 
     @property
@@ -62,10 +63,7 @@ class KoopmanMPC(ABC):
 
     @model.setter
     def model(self, model: Model) -> None:
-        if self._forecasts.shape[1] != model.lifting.size or (
-            len(self._forecasts) and model.lifting is not self._model.lifting
-        ):
-            self._forecasts = np.empty((0, model.lifting.size))
+        known = hasattr(self, "_model") and model.lifting is self._model.lifting
         self._model = model
         self._problem = Problem(
             self._objective,
@@ -75,6 +73,8 @@ class KoopmanMPC(ABC):
             model.observation_names,
             model.levels,
         )
+        if not known:  # an online update keeps the lifting, and what was learnt about errors
+            self._drift = Drift(self.horizon, self._problem.tracked, self._gain)
         self._prepare()
 
     def step(self, recent: Trajectory, reference: Reference) -> Array:
@@ -87,31 +87,20 @@ class KoopmanMPC(ABC):
         recent.require_finite("The controller's data")
         state, previous = model.lifting.latest(recent), problem.previous(recent)
         with np.errstate(all="ignore"):
-            if self._gain:
-                self._learn_offset(state, previous)
-            return self.solve(state, problem.targets(reference) - self._offset, previous).inputs[0]
+            targets = problem.targets(reference) - self._drift.update(model, state, previous)
+            return self.solve(state, targets, previous).inputs[0]
 
     @abstractmethod
     def solve(self, state: Array, targets: Array, previous: Array) -> Plan:
-        """The best plan from a lifted `state`, for `targets` (horizon, r), after `previous` (m,)."""
+        """The best plan from a lifted `state`, for `targets` (horizon, r), after `previous`."""
 
     @abstractmethod
     def _prepare(self) -> None:
         """Work out whatever depends on the model alone."""
 
-    def _learn_offset(self, state: Array, applied: Array) -> None:
-        # Forecast k was made k + 1 intervals ago and has followed the inputs really applied, so
-        # its error is the model's own. Unlike an integrator, this cannot wind up at a bound.
-        model, count = self._model, len(self._forecasts)
-        forecasts = model.advance(self._forecasts, np.tile(applied, (count, 1)))
-        errors = model.lifting.observations(state) - model.lifting.observations(forecasts)
-        errors = errors[:, self._problem.tracked] - self._offset[:count]
-        self._offset[:count] += self._gain * np.where(np.isfinite(errors), errors, 0)
-        self._forecasts = np.vstack([state, forecasts[: self.horizon - 1]])
-
 
 def weighted_outputs(model: Model, problem: Problem) -> Array:
-    """(r, size): maps a lifted state to the tracked observations, times the root of their weights."""
+    """(r, size): from a lifted state to the tracked observations, times their weights' roots."""
     scale, tracked = model.lifting.scale_observations, np.array(problem.tracked)
     outputs = np.zeros((len(tracked), model.lifting.size))
     outputs[:, 0] = scale.centre[tracked]

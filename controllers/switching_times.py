@@ -1,4 +1,4 @@
-"""Open-loop switching-time optimisation: the levels come in a fixed cycle, and the times are free."""
+"""Open-loop control in which the levels come in a fixed cycle, and their times are optimised."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -6,7 +6,7 @@ from itertools import pairwise
 from typing import Any, Protocol
 
 import numpy as np
-from scipy import integrate, interpolate, optimize
+import scipy
 
 from controllers.objective import Problem, Reference, combinations
 from koopman.trajectory import Array, Trajectory
@@ -65,13 +65,15 @@ class SwitchedSystem:
             cost, gradient = self.cost_and_gradient(x)
             return cost / size, gradient / size
 
-        result = optimize.minimize(
+        result = scipy.optimize.minimize(
             scaled,
             times,
             jac=True,
             method="SLSQP",
-            bounds=optimize.Bounds(0, self.duration),
-            constraints=[optimize.LinearConstraint(np.diff(np.eye(len(times)), axis=0), lb=0)],
+            bounds=scipy.optimize.Bounds(0, self.duration),
+            constraints=[
+                scipy.optimize.LinearConstraint(np.diff(np.eye(len(times)), axis=0), lb=0)
+            ],
             options={"ftol": 1e-8, "maxiter": 300},
         )
         return np.maximum.accumulate(result.x.clip(0, self.duration))
@@ -88,7 +90,7 @@ class SwitchedSystem:
 
 
 def _solve(rate: Callable[..., Array], span: tuple[float, float], start: Array, *args: Any) -> Any:
-    return integrate.solve_ivp(
+    return scipy.integrate.solve_ivp(
         rate, span, start, "DOP853", args=args, dense_output=True, rtol=1e-10, atol=1e-12
     )
 
@@ -116,7 +118,7 @@ class SwitchingTimes:
         grid = recent.interval * np.arange(self.horizon + 1)
         columns = [np.broadcast_to(reference[name], self.horizon) for name in problem.tracked_names]
         ahead = np.column_stack(columns)
-        target = interpolate.PchipInterpolator(grid, np.vstack([ahead[0], ahead]))
+        target = scipy.interpolate.PchipInterpolator(grid, np.vstack([ahead[0], ahead]))
 
         def stage(t: float, state: Array, u: Array) -> tuple[float, Array]:
             error, gradient = state[problem.tracked] - target(t), np.zeros(len(state))

@@ -37,9 +37,9 @@ def open_plant(
     The keywords are a study's settings of the same names. A case runs in a temporary folder,
     which is kept only after an error, for its log.
     """
+    subject = {"study": "python", "plant" if name in EQUATIONS else "case": str(name)}
     settings = {"coupling": coupling, "control": control, "overrides": overrides, "ranks": ranks}
-    settings |= {"study": "python", "plant" if name in EQUATIONS else "case": str(name)}
-    study = validated(Study, settings, "open_plant")
+    study = validated(Study, {**subject, **settings}, "open_plant")
     if study.plant:
         timing, layout = equation_control(study)
         equation = EQUATIONS[study.plant](layout, EQUATIONS[study.plant].starts[0])

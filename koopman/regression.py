@@ -11,7 +11,7 @@ penalties leave out the constant's column, through which the input acts most dir
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import linalg
+import scipy
 
 from koopman.errors import UserError
 from koopman.levels import Levels
@@ -116,7 +116,9 @@ class Regression:
             design = np.vstack([design, rows])
             change = np.vstack([change, np.zeros((len(rows), change.shape[1]))])
         balance = 1 / np.repeat(size, self.width)
-        solution = linalg.lstsq(design * balance, change, _RANK_TOLERANCE, lapack_driver="gelsy")[0]
+        solution = scipy.linalg.lstsq(
+            design * balance, change, _RANK_TOLERANCE, lapack_driver="gelsy"
+        )[0]
         return self.model(solution * balance[:, None], ridge, sharing)
 
     def model(self, solution: Array, ridge: float, sharing: float) -> Model:
@@ -161,4 +163,4 @@ def _triangle(equations: Array, unknowns: int) -> Array:
     """At most `unknowns` rows with the same least-squares solution."""
     if len(equations) <= unknowns:
         return equations
-    return np.linalg.qr(equations, mode="r")[:unknowns]
+    return np.asarray(np.linalg.qr(equations, mode="r"))[:unknowns]

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from functools import cache
 
 import numpy as np
-from scipy import linalg
+import scipy
 
 from koopman.lifting import Pairs
 from koopman.model import Candidate
@@ -137,10 +137,10 @@ def _cross_validation(
         squares = 0.0
         for gram, test in folds:
             try:
-                factor = linalg.cho_factor(gram[:, :unknowns] + penalty, check_finite=False)
-            except linalg.LinAlgError:
+                factor = scipy.linalg.cho_factor(gram[:, :unknowns] + penalty, check_finite=False)
+            except scipy.linalg.LinAlgError:
                 return np.inf
-            solution = linalg.cho_solve(factor, gram[:, unknowns:], check_finite=False)
+            solution = scipy.linalg.cho_solve(factor, gram[:, unknowns:], check_finite=False)
             predicted = problem.model(solution, ridge, sharing).rollout(test.before, test.inputs)
             with np.errstate(all="ignore"):
                 squares += np.sum((lifting.scale_observations(predicted) - test.after) ** 2)

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from koopman.errors import UserError, suggest
 
-Array = NDArray[np.float64]
+Array = NDArray[np.floating]
 
 
 @dataclass(frozen=True, eq=False)

@@ -37,7 +37,7 @@ models:
   auto: {{order: auto, delays: auto}}
 
 controllers:
-  tuned: {{type: bilinear, model: auto, horizon: 5}}
+  tuned: {{type: bilinear, model: auto, horizon: 10}}
 
 tasks:
   hold:

@@ -130,6 +130,6 @@ def _setting(data: Any, location: tuple[int | str, ...], kind: str) -> str:
         if isinstance(data, dict) and part in data:
             data = data[part]
             parts.append(str(part))
-    if kind == "missing" and isinstance(location[-1], str):
+    if kind == "missing" and isinstance(location[-1], str) and parts[-1:] != [location[-1]]:
         parts.append(location[-1])
     return ".".join(parts)

@@ -104,7 +104,8 @@ def _entries(tokens: Iterator[str]) -> Entries:
             break
         if key == ";":
             continue
-        words, depth = [], 0
+        words: list[str] = []
+        depth = 0
         for token in tokens:
             if token == "{" and not words:
                 entries[key] = _entries(tokens)

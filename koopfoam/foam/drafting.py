@@ -145,11 +145,11 @@ def _inputs(patches: list[_Patch]) -> Iterator[tuple[str, tuple[dict[str, Any], 
                     )
                     return
     for patch in patches:
-        if patch.kind == "wall" and velocity[patch.name]["type"] in PLAIN_WALLS:
-            if frame := _circle(patch.centres):
-                spec, _ = turning(patch, **frame)
-                yield "omega", (spec, "a round wall, its origin and axis, and the levels")
-                return
+        plain = patch.kind == "wall" and velocity[patch.name]["type"] in PLAIN_WALLS
+        if plain and (frame := _circle(patch.centres)):
+            spec, _ = turning(patch, **frame)
+            yield "omega", (spec, "a round wall, its origin and axis, and the levels")
+            return
     for patch in patches:
         flux = patch.conditions.get("U", {})
         if (

@@ -91,14 +91,11 @@ class LiveSolver:
         self._barrier.close()
 
     def _launch(self) -> Process:
-        workspace = self._workspace
+        workspace, prepared = self._workspace, self._workspace.prepared
+        control = "writeTime" if prepared.adaptive else "timeStep"
+        every = 1 if prepared.adaptive else prepared.steps_per_interval
         functions = self._barrier.functions(
-            {
-                "executeControl": "writeTime" if workspace.prepared.adaptive else "timeStep",
-                "executeInterval": 1
-                if workspace.prepared.adaptive
-                else workspace.prepared.steps_per_interval,
-            }
+            {"executeControl": control, "executeInterval": every, "writeControl": "writeTime"}
         )
         changes = {"functions": functions}
         process, self._readout = workspace.start(self._steps + 1, self._write_every, changes)

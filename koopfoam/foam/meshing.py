@@ -49,7 +49,6 @@ def make_mesh(
             remove(folder)
     if not (case / "constant/polyMesh/faces").exists():
         raise UserError("There is no mesh. Supply constant/polyMesh, or set `mesh: [blockMesh]`.")
-    remove(case / start / "uniform/time")  # so that time steps are counted from here
     return (case / start).rename(case / time_name(float(start)))
 
 

@@ -83,11 +83,12 @@ def explaining_compiled_code(case: Path) -> Iterator[None]:
 def read_control_dict(foam: Installation, case: Path, overrides: Overrides) -> Entries:
     """The entries of the case's `controlDict`, after `overrides`."""
     require_case(case)
-    first = next((folder.name for folder in time_folders(case)), None)
+    times = [folder.name for folder in time_folders(case)]
+    first = next((time for time in times for name in overrides if name.startswith(f"{time}/")), None)
     with tempfile.TemporaryDirectory() as scratch, blaming(case):
         copy = Path(scratch)
-        copy_case(case, first, copy, link=True)
-        apply_overrides(copy, {k: v for k, v in overrides.items() if k.startswith("system")})
+        copy_case(case, first or next(iter(times), None), copy, link=True)
+        apply_overrides(copy, overrides)
         with explaining_compiled_code(copy):
             return dictionaries.expanded(foam, copy, "system/controlDict")
 

@@ -63,6 +63,7 @@ def prepare(
             start = make_mesh(foam, case, outline.control.mesh, outline.start, log)
             _require_patches(prepared, case, start)
             _learn_case(Workspace(foam, case, prepared, case, trial, log), start)
+            _ready_start(prepared, start)
             extent = _learn_actuators(Workspace(foam, case, prepared, case, trial, log))
             if ranks > 1:
                 decompose(foam, case, ranks, extent, log)
@@ -164,6 +165,18 @@ def _learn_case(workspace: Workspace, start: Path) -> None:
                 prepared.conditions[name] = _condition(actuator, own)
 
 
+def _ready_start(prepared: Prepared, start: Path) -> None:
+    if (start / "uniform/time").exists():  # rows are written at multiples of the step count
+        dictionaries.append(start / "uniform/time", {"index": 2 * prepared.steps_per_interval})
+    if (start / "phi").exists():
+        return
+    # With no value to read, a rotating wall would ignore its input for the first time step.
+    for name, actuator in prepared.control.inputs.items():
+        if prepared.conditions[name]["type"] == ROTATING:
+            at_rest = {actuator.patch: {"value": "uniform (0 0 0)"}}
+            dictionaries.append(start / actuator.field, {"boundaryField": at_rest})
+
+
 def _condition(actuator: Actuator, own: Entries) -> Entries:
     """The boundary condition through which `actuator` acts, given the patch's `own`."""
     kind = actuator.type or own["type"]
@@ -186,7 +199,7 @@ def _condition(actuator: Actuator, own: Entries) -> Entries:
 
 
 def _learn_actuators(workspace: Workspace) -> list[float]:
-    """Run with our inputs, to see that they act, and how the walls move. Returns the mesh's size."""
+    """Run with our inputs, to see that they act and how walls move. Returns the mesh's extent."""
     prepared, layout = workspace.prepared, workspace.prepared.layout
     values = np.where(layout.levels.highest != 0, layout.levels.highest, layout.levels.lowest)
     workspace.set_schedule(values[None], layout.rest)

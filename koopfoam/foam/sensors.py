@@ -7,6 +7,7 @@ import numpy as np
 
 from koopfoam.files.settings import blaming
 from koopfoam.foam import tables
+from koopfoam.foam.dictionaries import vectors
 from koopfoam.foam.outline import Sensor
 from koopfoam.foam.output import read_file, table_files
 from koopfoam.foam.time_folders import time_folders
@@ -46,8 +47,9 @@ def located(sensor: Sensor, case: Path) -> Sensor:
         if np.isnan(table.values[-1, table.names.index(sensor.column)]):
             number = sensor.column.removeprefix(holders[0]).partition("_")[0]
             if number in table.probes:
+                at = " ".join(f"{x:g}" for x in vectors(table.probes[number])[0])
                 raise UserError(
-                    f"Probe {number} of '{sensor.function}', at {table.probes[number]}, is outside "
+                    f"Probe {number} of '{sensor.function}', at ({at}), is outside "
                     "the mesh. Move it in system/controlDict, or list the others under `probes`."
                 )
             raise UserError(f"'{sensor.column}' holds no number. Check '{sensor.function}'.")

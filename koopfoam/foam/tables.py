@@ -55,7 +55,7 @@ def parse(text: str, path: Path) -> Table:
         if "#" in body or not _even(body, first):
             raise ValueError
         names = _names(titles, first, path)
-        numbers = np.loadtxt(io.StringIO(body.translate(_NO_BRACKETS)), ndmin=2)
+        numbers: Array = np.loadtxt(io.StringIO(body.translate(_NO_BRACKETS)), ndmin=2)
     except ValueError:
         names, numbers = _row_by_row(header, body, titles, path)
     numbers[np.abs(numbers) > _OUTSIDE] = np.nan
@@ -84,6 +84,11 @@ def _groups(line: str) -> list[str]:
     return groups
 
 
+def _cells(group: str) -> list[str]:
+    """The components of a vector, or else the one number or word."""
+    return group.translate(_NO_BRACKETS).split() if group.startswith("(") else [group]
+
+
 def _titles(header: str, row: list[str], path: Path) -> list[str]:
     """One title per group of a row, from the last header line."""
     lines = [line.strip("# \t\r") for line in header.splitlines() if line.strip("# \t\r")]
@@ -102,7 +107,7 @@ def _titles(header: str, row: list[str], path: Path) -> list[str]:
 
 def _names(titles: list[str], row: list[str], place: Path | str) -> list[str]:
     """One name per number of a row."""
-    sizes = [len(group.translate(_NO_BRACKETS).split()) for group in row]
+    sizes = [len(_cells(group)) for group in row]
     if len(titles) != len(row):
         if len(titles) == sum(sizes):
             return titles
@@ -139,7 +144,7 @@ def _row_by_row(header: str, body: str, titles: list[str], path: Path) -> tuple[
             continue
         titles = titles or _titles(header, groups, path)
         names = _names(titles, groups, place)
-        cells = dict(zip(names, line.translate(_NO_BRACKETS).split(), strict=False))
+        cells = dict(zip(names, (cell for group in groups for cell in _cells(group)), strict=True))
         label = "".join(f"{cells.pop(name)}." for name in _LABELS if name in cells)
         if set(shapes.setdefault(label, names)) != set(names) or line.count("(") != line.count(")"):
             raise UserError(f"{place}: this row is unlike those above it. Delete it.")

@@ -24,7 +24,7 @@ def time_folders(folder: Path) -> list[Path]:
 
 
 def unfinished(folder: Path, names: Iterable[str]) -> str | None:
-    """The first of the files `names` that is missing, or lacks the line that OpenFOAM ends it with."""
+    """The first of the files `names` that is missing, or lacks OpenFOAM's closing line."""
     for name in names:
         try:
             with (folder / name).open("rb") as file:

@@ -4,7 +4,7 @@ import shutil
 from pathlib import Path
 
 import numpy as np
-from scipy import spatial
+import scipy
 
 from koopfoam.foam import dictionaries
 from koopfoam.foam.process import run
@@ -55,8 +55,8 @@ def save_vorticity(workspace: Workspace, frames: Path, origin: float, path: Path
 
     # Boundary faces join in as points, so that triangles across a body can be told and dropped.
     points = np.vstack([cells[kept], faces])[:, plane]
-    source = np.append(kept, kept[spatial.KDTree(cells[kept]).query(faces)[1]])
-    triangles = spatial.Delaunay(points).simplices
+    source = np.append(kept, kept[scipy.spatial.KDTree(cells[kept]).query(faces)[1]])
+    triangles = scipy.spatial.Delaunay(points).simplices
     frames_read = [
         fluidfoam.readvector(str(case), f.name, "vorticity", verbose=False) for f in folders
     ]
@@ -84,5 +84,5 @@ def _nearest_layer(cells: Array, plane: list[int], normal: int, level: float) ->
     if np.ptp(cells[:, normal]) <= 1e-6 * np.ptp(cells):
         kept = np.arange(len(cells))
     else:
-        kept = np.unique(spatial.KDTree(cells).query(flat)[1])
+        kept = np.unique(scipy.spatial.KDTree(cells).query(flat)[1])
     return kept[:: 1 + len(kept) // _MOST_POINTS]

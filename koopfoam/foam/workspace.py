@@ -76,9 +76,8 @@ class Workspace:
         for (name, actuator), column in zip(
             self.prepared.control.inputs.items(), values, strict=True
         ):
-            table = {
-                actuator.entry: f"table {dictionaries.render(list(zip(times, column, strict=True)))}"
-            }
+            rows = dictionaries.render(list(zip(times, column, strict=True)))
+            table = {actuator.entry: f"table {rows}"}
             conditions[name] = self.prepared.conditions[name] | table
             if (coefficients := f"{actuator.entry}Coeffs") in conditions[name]:
                 conditions[name][coefficients] = table  # OpenFOAM looks there first

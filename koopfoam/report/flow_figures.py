@@ -16,7 +16,7 @@ from koopfoam.report.results import Results
 from koopfoam.report.style import BLACK, Picture, data_uri, legend, panels, picture
 from koopman.trajectory import Array
 
-Flow = Mapping[str, Array]  # what `save_vorticity` stores
+Flow = Mapping[str, np.ndarray]  # what `save_vorticity` stores
 
 
 def vorticity(results: Results) -> Iterator[Picture]:
@@ -70,7 +70,7 @@ class _View:
             axis=1
         )
         triangles = flow["triangles"][seen]
-        self._mesh = Triangulation(*points.T, triangles)
+        self._mesh = Triangulation(points[:, 0], points[:, 1], triangles)
         # Weighting by area keeps the thin boundary layers from setting the scale.
         (ax, ay), (bx, by) = (corners[seen, 1:] - corners[seen, :1]).transpose(1, 2, 0)
         strength = np.abs(flow["vorticity"][-1][triangles]).mean(axis=1)

@@ -65,11 +65,12 @@ def _running_cost(
         cost = np.convolve(errors, np.full(width, layout.interval), "valid")
         one.plot(run.times[width - 1 :], cost, label=name, color=GREY if run is free else None)
     one.set(xlabel="time", ylabel="tracking cost")
-    if cost.max() > 0:
-        logarithmic(one)
+    logarithmic(one)
     legend(figure, [one])
     span = width * layout.interval
-    return picture(figure, f"Task {task}: the tracking cost over the last {span:g} units of time.")
+    return picture(
+        figure, f"Task {task}: the tracking cost over a moving window of length {span:g}."
+    )
 
 
 def _phase_plane(results: Results, runs: dict[str, Trajectory], free: Trajectory) -> Picture:

@@ -89,8 +89,7 @@ def validation(results: Results) -> Iterator[Picture]:
             one.plot(ahead, still, "--", color=GREY, label="nothing changes")
             one.set(xlabel="intervals ahead", ylabel=f"RMS error of {observation}")
             one.locator_params("x", integer=True)
-            if min(still) > 0:
-                logarithmic(one)
+            logarithmic(one)
         legend(figure, axes)
         yield picture(figure, "How the error grows on held-out data.")
 

@@ -2,13 +2,12 @@
 
 import base64
 import io
-from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from matplotlib import cycler
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.rcsetup import cycler
 
 # Okabe and Ito's colours, which stay distinct to colour-blind readers.
 COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9"]
@@ -44,7 +43,7 @@ def panels(rows: int, columns: int = 1, height: float = 1.6, **options: Any) -> 
     return figure, figure.subplots(rows, columns, squeeze=False, **options)
 
 
-def legend(figure: Figure, axes: Sequence[Axes]) -> None:
+def legend(figure: Figure, axes: Any) -> None:
     """One legend above the figure, with each label once."""
     found = {
         label: handle
@@ -54,12 +53,14 @@ def legend(figure: Figure, axes: Sequence[Axes]) -> None:
     figure.legend(found.values(), found, loc="outside upper center", ncols=min(len(found), 5))
 
 
-def logarithmic(axes: Axes, which: Any = "y") -> None:
-    """A logarithmic axis whose labels are plain numbers."""
-    axis = axes.yaxis if which == "y" else axes.xaxis
-    (axes.set_yscale if which == "y" else axes.set_xscale)("log")
-    axis.set_major_formatter("{x:g}")
-    axis.set_minor_formatter("")
+def logarithmic(axes: Axes) -> None:
+    """Make the y axis logarithmic, with plain numbers, if its data span two decades or more."""
+    if axes.dataLim.ymax > 100 * axes.dataLim.minposy:
+        axes.set_yscale("log")
+        axes.yaxis.set_major_formatter("{x:g}")
+        axes.yaxis.set_minor_formatter("")
+    else:
+        axes.set_ylim(bottom=0)
 
 
 def picture(figure: Figure, caption: str) -> Picture:

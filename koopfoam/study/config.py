@@ -156,7 +156,7 @@ class Study(Settings):
     training: Training = Training()
     validation: Validation = Validation()
     models: dict[Name, ModelSettings] = {"auto": ModelSettings()}
-    controllers: dict[Name, ControllerSettings] = {"tuned": ControllerSettings()}
+    controllers: dict[Name, ControllerSettings] = {"tuned": ControllerSettings(horizon=10)}
     tasks: dict[Name, Task] = {}
     site: Site = Site()
 

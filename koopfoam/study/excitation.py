@@ -1,7 +1,7 @@
 """The input schedules under which training data are taken, and seeded random numbers."""
 
 from collections.abc import Iterator
-from itertools import cycle, islice, repeat
+from itertools import chain, cycle, islice, repeat
 from typing import Literal, get_args
 
 import numpy as np
@@ -43,7 +43,8 @@ def schedule(
 def _held(
     values: Iterator, hold: tuple[int, int], steps: int, stream: np.random.Generator
 ) -> Array:
-    rows = (row for value in values for row in repeat(value, stream.integers(*hold, endpoint=True)))
+    holds = (repeat(value, int(stream.integers(*hold, endpoint=True))) for value in values)
+    rows = chain.from_iterable(holds)
     return np.array(list(islice(rows, steps)))
 
 

@@ -1,5 +1,7 @@
 """From a task and a controller's settings to an objective, a reference and a controller."""
 
+from typing import Any
+
 import numpy as np
 
 from controllers import BilinearMPC, Objective, SwitchedMPC
@@ -32,7 +34,7 @@ class NoControl:
 
 def objective(task: Task, controller: Costs, layout: Layout) -> Objective:
     """The task's objective, with the parts that the controller sets for itself."""
-    parts = {}
+    parts: dict[str, Any] = {}
     for costs in task, controller:
         parts |= costs.model_dump(include=set(Costs.model_fields), exclude_none=True)
     weights = parts.pop("weights", {})

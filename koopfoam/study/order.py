@@ -101,9 +101,7 @@ class Order:
 
 def read_run(path: Path, layout: Layout) -> Trajectory:
     """A trajectory that a job of ours wrote."""
-    rows = np.genfromtxt(
-        path, delimiter=",", skip_header=1, ndmin=2, comments=None, encoding="utf-8"
-    )
+    rows = np.genfromtxt(path, delimiter=",", skip_header=1, ndmin=2, encoding="utf-8")
     m, p = len(layout.inputs), len(layout.observations)
     run = layout.trajectory(rows[:-1, 1 : 1 + m], rows[:, 1 + m : 1 + m + p])
     run.require_finite(str(path))

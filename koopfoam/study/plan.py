@@ -23,7 +23,7 @@ DEFAULT_STUDY = Path("config/config.yaml")
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    """`cells` pairs each cell of the sweep with its jobs. `jobs` holds each job once, by its stem."""
+    """`cells` pairs each cell of the sweep with its jobs. `jobs` has each job once, by stem."""
 
     folder: Path
     cells: list[tuple[sweep.Cell, Planner]]

@@ -175,7 +175,7 @@ class Planner:
             with blaming(f"models.{name}"):
                 if (problem := checks.shortage(settings, self.layout, runs)) and not self._sweep:
                     raise UserError(problem)
-            spec = {"data": data, "model": settings.model_dump()}
+            spec: dict[str, Any] = {"data": data, "model": settings.model_dump()}
             fit = self._add("fit", f"models/{name}", spec, needs={"training": training})
             needs = {"model": [fit], "training": training, "held_out": held_out}
             spec = spec | {"steps": study.validation.steps}

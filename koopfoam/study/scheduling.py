@@ -41,7 +41,7 @@ class Schedule:
         }
 
     def outputs(self, kind: str, stem: str) -> list[str]:
-        """The files that a job is sure to leave. In a sweep, one that fails leaves only a record."""
+        """The files that a job is sure to leave. In a sweep, a failure leaves only a record."""
         may_fail = self.plan.swept and kind in ("fit", "control")
         return [stem + suffix for suffix in [".json", *_PRODUCTS.get(kind, []) * (not may_fail)]]
 

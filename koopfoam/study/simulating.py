@@ -91,7 +91,7 @@ def picture(order: Order) -> dict[str, Any]:
 
 
 def draw(order: Order, frames: Path, path: Path) -> None:
-    """Store the vorticity of `frames`. A study is worth more than its pictures, so this only warns."""
+    """Store the vorticity of `frames`. A picture is not worth a study, so a failure only warns."""
     workspace = order.workspace(order.needed("start", ".state"))
     path.unlink(missing_ok=True)
     try:

@@ -17,7 +17,7 @@ from koopfoam.study.subject import EQUATIONS
 
 
 def write_summary(manifest: list[dict[str, Any]], path: Path) -> None:
-    """Score the finished jobs in `Plan.manifest()`. A sweep has one entry per cell under `cells`."""
+    """Score the finished jobs in `Plan.manifest()`. A sweep's cells go under `cells`."""
     cells = [_Cell(entry, path.parent).summary() for entry in manifest]
     summary = {"study": manifest[0]["config"]["study"], "versions": _versions(cells)}
     if manifest[0]["cell"]:

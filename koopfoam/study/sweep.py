@@ -81,5 +81,6 @@ def _axes(data: Any, key: Key) -> Iterator[tuple[Key, list[Any]]]:
         for name, value in data.items():
             yield from _axes(value, (*key, name))
     elif isinstance(data, list) and not any(isinstance(value, dict) for value in data):
-        if not own & _LIST_VALUED or (data and all(isinstance(value, list) for value in data)):
+        nested = data and all(isinstance(value, list) for value in data)
+        if nested or not own & _LIST_VALUED:
             yield key, data

@@ -1,11 +1,11 @@
-"""Load and check the study, and look up the job behind each rule's wildcards."""
+# Load and check the study, and look up the job behind each rule's wildcards.
 
 import os
 import sys
 from pathlib import Path
 
 # numpy's threads would fight the solvers, and make results depend on the number of cores.
-os.environ["OPENBLAS_NUM_THREADS"] = "1"
+os.environ.update(OPENBLAS_NUM_THREADS="1")
 
 from koopfoam.messages import plain_messages
 from koopfoam.study.plan import DEFAULT_STUDY, load_plan
@@ -26,8 +26,8 @@ if workflow.dag_settings:
     workflow.dag_settings.force_incomplete = True
 
 RESULTS = str(plan.folder)
-STEM = RESULTS + "/{cell}{name}"
-LOG = RESULTS + "/{cell}logs/{name}.log"
+STEM = str(plan.folder / "{cell}{name}")
+LOG = str(plan.folder / "{cell}logs/{name}.log")
 ENVIRONMENT = os.path.join(workflow.basedir, "environment.yml")
 
 

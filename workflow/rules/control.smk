@@ -1,4 +1,4 @@
-"""Closed loops."""
+# Closed loops.
 
 
 rule coupling:

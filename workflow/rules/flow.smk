@@ -1,4 +1,4 @@
-"""The mesh, and runs without feedback."""
+# The mesh, and runs without feedback.
 
 
 rule mesh:

@@ -1,4 +1,4 @@
-"""Koopman models."""
+# Koopman models.
 
 
 rule fit:

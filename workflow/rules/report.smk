@@ -1,4 +1,4 @@
-"""Scores and the report."""
+# Scores and the report.
 
 
 rule summary:

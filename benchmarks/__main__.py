@@ -1,0 +1,41 @@
+"""python -m benchmarks [SECTION...]: print every ratio. Run it on an idle machine."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from rich.console import Console
+from rich.table import Table
+
+from benchmarks import couplings, data, scheduling, solvers
+from koopfoam.messages import plain_messages
+
+SECTIONS = {
+    "scheduling": scheduling.measure,
+    "solvers": solvers.measure,
+    "data": data.measure,
+    "coupling": couplings.measure,
+    "mpi": couplings.measure_mpi,
+}
+
+
+def main(
+    sections: Annotated[list[str] | None, typer.Argument(help=", ".join(SECTIONS))] = None,
+    results: Annotated[Path, typer.Option(help="Of the default study.")] = scheduling.RESULTS,
+) -> None:
+    """`scheduling` runs the default study afresh, and the other sections use its results."""
+    names = sections or list(SECTIONS)
+    if unknown := set(names) - set(SECTIONS):
+        raise typer.BadParameter(f"{', '.join(unknown)}. Choose from: {', '.join(SECTIONS)}.")
+    if not (results / "summary.json").exists() and "scheduling" not in names:
+        raise typer.BadParameter(f"{results} holds no study. Run `scheduling` first.")
+    table = Table("What", "Ratio", "Target", "Measured", show_lines=True)
+    with plain_messages():
+        for name in [name for name in SECTIONS if name in names]:
+            for row in SECTIONS[name](results):
+                typer.echo(f"{row.what}: {row.ratio:.3g}", err=True)
+                table.add_row(row.what, f"{row.ratio:.3g}", row.target, row.detail)
+    Console(markup=False).print(table)
+
+
+typer.run(main)

@@ -1,0 +1,25 @@
+"""A row of the table, and fair timing on a machine whose speed wanders."""
+
+from collections.abc import Callable
+from time import perf_counter
+from typing import NamedTuple
+
+import numpy as np
+
+
+class Row(NamedTuple):
+    what: str
+    ratio: float
+    target: str
+    detail: str
+
+
+def seconds(work: Callable[[], object]) -> float:
+    began = perf_counter()
+    work()
+    return perf_counter() - began
+
+
+def in_turn(*works: Callable[[], object], rounds: int = 5) -> list[float]:
+    """The median time of each of `works`, which take turns."""
+    return np.median([[seconds(work) for work in works] for _ in range(rounds)], axis=0).tolist()

@@ -1,0 +1,129 @@
+"""A cylinder that is real but tiny, and study folders to run it in."""
+
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import psutil
+import yaml
+
+from koopfoam.cli.folder import init
+from koopfoam.files.settings import merged
+from koopfoam.foam import dictionaries
+from koopfoam.foam.installation import Installation
+from koopfoam.foam.plant import RestartPlant
+from koopfoam.foam.preparation import prepare
+from koopfoam.foam.workspace import Workspace
+from koopfoam.study.config import Study
+from koopfoam.study.subject import case_outline
+
+ROOT = Path(__file__).parents[1]
+COARSE = {"nRadial": 16, "nRear": 8, "nTop": 6, "nFront": 6, "nBottom": 6, "stretch": 40}
+TINY = {
+    "study": "tiny",
+    "case": "foam_cases/cylinder",
+    "control": {"spin_up": 5, "time_step": 0.125},
+    "overrides": {"system/blockMeshDict": COARSE},
+    "training": {"duration": 60, "runs": 1},
+    "validation": {"duration": 0},
+    "models": {"dmd": {"order": 1, "delays": 2}},
+    "controllers": {"mpc": {"type": "bilinear"}},
+    "tasks": {"wave": {"duration": 10, "score_from": 2, "track": {"Cl": "-0.5*sin(t/2)"}}},
+}
+
+
+def tiny_case(folder, **control):
+    """A copy of the cylinder with 416 cells, with `control` laid over its control.yaml."""
+    shutil.copytree(ROOT / "foam_cases/cylinder", folder)
+    dictionaries.override(folder / "system/blockMeshDict", COARSE)
+    dictionaries.override(folder / "system/controlDict", {"deltaT": 0.125})
+    settings = yaml.safe_load((folder / "control.yaml").read_text())
+    (folder / "control.yaml").write_text(yaml.safe_dump(merged(settings, control), sort_keys=False))
+    return folder
+
+
+def edit(path, old, new):
+    text = path.read_text()
+    assert old in text
+    path.write_text(text.replace(old, new))
+
+
+class Bench:
+    """A case, prepared in `folder`, from which plants start."""
+
+    def __init__(self, source, folder, ranks=1, **settings):
+        self.foam, self.folder, self.case = Installation.find(), folder, folder / "prepared"
+        study = Study(study="bench", case=str(source), **settings)
+        self.case.mkdir(parents=True)
+        outline, log = case_outline(study, self.foam), folder / "log"
+        self.prepared = prepare(self.foam, source, outline, study.overrides, ranks, self.case, log)
+        self.rest, self.state = self.prepared.layout.rest, self.case
+
+    def spin_up(self, intervals):
+        plant = RestartPlant(self.workspace(), self.rest)
+        plant.run(np.tile(self.rest, (intervals, 1)))
+        self.state = self.folder / "state"
+        plant.save(self.state)
+
+    def workspace(self):
+        run, log = self.folder / "run", self.folder / "log"
+        return Workspace(self.foam, self.case, self.prepared, self.state, run, log)
+
+    def scheduled(self, inputs):
+        return RestartPlant(self.workspace(), self.rest).run(inputs)
+
+    def stepped(self, inputs):
+        plant = RestartPlant(self.workspace(), self.rest)
+        return np.array([plant.step(u) for u in inputs])
+
+
+def study_folder(folder, settings=TINY, **changes):
+    """A folder as `koopfoam init` makes it, with the study in `study.yaml`."""
+    if not (folder / "Snakefile").exists():
+        init(folder)
+    (folder / "study.yaml").write_text(yaml.safe_dump(merged(settings, changes), sort_keys=False))
+    return folder
+
+
+def snakemake_command(*arguments, cores=2, config="study.yaml"):
+    return [
+        sys.executable,
+        "-m",
+        "snakemake",
+        *arguments,
+        "--cores",
+        str(cores),
+        "--configfile",
+        config,
+    ]
+
+
+def snakemake(folder, *arguments, check=True, **options):
+    """What Snakemake prints."""
+    done = subprocess.run(
+        snakemake_command(*arguments, **options), cwd=folder, capture_output=True, text=True
+    )
+    assert (done.returncode == 0) == check, done.stderr[-5000:]
+    return done.stdout + done.stderr
+
+
+def koopfoam(*arguments, cwd=None):
+    command = [sys.executable, "-m", "koopfoam", *map(str, arguments)]
+    return subprocess.run(command, cwd=cwd, capture_output=True, text=True)
+
+
+def solvers_in(folder):
+    """The pimpleFoam processes that are running below `folder`."""
+    return [
+        process
+        for process in psutil.process_iter(["name", "cwd", "status"])
+        if process.info["name"] == "pimpleFoam" and process.info["status"] != "zombie"
+        if (process.info["cwd"] or "").startswith(os.path.realpath(folder))
+    ]
+
+
+def snapshot(folder):
+    return {path: path.read_bytes() for path in sorted(folder.rglob("*")) if path.is_file()}

@@ -1,0 +1,31 @@
+import os
+
+os.environ["OPENBLAS_NUM_THREADS"] = "1"  # before numpy loads
+
+import pytest  # noqa: E402
+from hypothesis import settings  # noqa: E402
+
+from koopfoam.foam.installation import Installation  # noqa: E402
+from koopman import UserError  # noqa: E402
+
+settings.register_profile("quick", derandomize=True, max_examples=30, deadline=None, database=None)
+settings.load_profile("quick")
+
+
+@pytest.fixture(scope="session")
+def require():
+    """Skips a test that lacks something on a developer's machine, and fails it in CI."""
+
+    def check(present, what):
+        if not present:
+            (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{what} is missing")
+
+    return check
+
+
+@pytest.fixture(scope="session")
+def foam(require):
+    try:
+        return Installation.find()
+    except UserError:
+        require(False, "OpenFOAM")

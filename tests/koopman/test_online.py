@@ -1,0 +1,33 @@
+import numpy as np
+import pytest
+
+from koopman import OnlineLearner, fit, validate
+from tests.systems import A, B, linear, nonlinear, simulate, switching
+
+
+def learn(model, old, new, every=10, **weight):
+    learner = OnlineLearner(model, old, **weight)
+    for stop in range(2, len(new) + 1):
+        learner.observe(new.window(0, stop))
+        if stop % every == 0:
+            learner.update()
+    return learner.update()
+
+
+@pytest.mark.parametrize(("q", "delays"), [(1, 0), (1, 2), (3, 1)])
+def test_equals_the_batch_fit_with_each_new_pair_counted_q_times(q, delays):
+    old = simulate(nonlinear, switching(150))
+    new = simulate(nonlinear, np.random.default_rng(1).uniform(-1, 1, 65))
+    options = {"order": 2, "delays": delays, "levels": {"u": [-1, 0, 1]}}
+    online, batch = learn(fit(old, **options), old, new, q=q), fit([old] + [new] * q, **options)
+    assert np.allclose(online.predict(new, 3).observations, batch.predict(new, 3).observations)
+
+
+def test_epsilon_forgets_a_plant_that_has_changed_even_in_a_long_run():
+    def changed(z, u):
+        return 0.8 * A @ z - B @ u
+
+    old, new = simulate(linear, switching(200)), simulate(changed, switching(3000, 1))
+    model = fit(old, order=1, delays=0)
+    assert validate(learn(model, old, new, 500, q=1), new).model.max() > 1e-2
+    assert validate(learn(model, old, new, 500, epsilon=0.3), new).model.max() < 1e-8

@@ -1,0 +1,32 @@
+"""Small systems whose exact behaviour is known."""
+
+import numpy as np
+
+from koopman import Trajectory
+
+A = np.array([[0.9, 0.2], [-0.2, 0.9]])
+B = np.array([[0.1], [0.5]])
+
+
+def linear(z, u):
+    return A @ z + B @ u
+
+
+def nonlinear(z, u):
+    """Stable, with a response to the input that is not linear, so that the levels leave a kink."""
+    return A @ z + B @ (u + 0.3 * u**2) + 0.1 * np.array([np.sin(z[1]) * u[0], -np.tanh(z[0] ** 2)])
+
+
+def simulate(step, inputs, start=(1.0, 0.0), interval=0.5):
+    inputs = np.reshape(inputs, (len(inputs), -1)).astype(float)
+    states = [np.array(start, dtype=float)]
+    for u in inputs:
+        states.append(step(states[-1], u))
+    input_names = ("u", "w", "x")[: inputs.shape[1]]
+    return Trajectory(
+        interval, inputs, np.array(states), input_names, ("a", "b", "c")[: len(start)]
+    )
+
+
+def switching(count, seed=0, inputs=1, levels=(-1, 0, 1)):
+    return np.random.default_rng(seed).choice(levels, (count, inputs))

@@ -1,0 +1,25 @@
+import numpy as np
+import pytest
+
+from tests.cases import snakemake, study_folder
+
+
+@pytest.fixture(scope="session")
+def finished(tmp_path_factory, foam):
+    """The results of the tiny study, run once, locally and without a break."""
+    folder = study_folder(tmp_path_factory.mktemp("finished"))
+    snakemake(folder)
+    return folder / "results/tiny"
+
+
+@pytest.fixture(scope="session")
+def difference():
+    """The largest difference between the same trajectories of two studies."""
+
+    def between(one, other):
+        names = [path.relative_to(one) for path in one.rglob("*.csv")]
+        assert names
+        tables = [[np.genfromtxt(f / name, delimiter=",") for f in (one, other)] for name in names]
+        return max(np.nanmax(np.abs(a - b)) for a, b in tables)
+
+    return between

@@ -1,0 +1,73 @@
+import os
+import random
+import signal
+import subprocess
+import time
+
+import pytest
+
+from tests.cases import snakemake, snakemake_command, solvers_in, study_folder
+
+LOOP = "results/tiny/control/wave/mpc.csv"
+
+
+def interrupt(folder, ready, stop):
+    """Start the study, and `stop` it once `ready` finds a file."""
+    with subprocess.Popen(
+        snakemake_command(LOOP), cwd=folder, start_new_session=True, stderr=subprocess.DEVNULL
+    ) as workflow:
+        while not any((folder / "results/tiny").glob(ready)):
+            assert workflow.poll() is None
+            time.sleep(0.005)
+        stop(workflow)
+    assert workflow.returncode
+    deadline = time.monotonic() + 10
+    while solvers_in(folder):
+        assert time.monotonic() < deadline
+    if any(folder.glob(".snakemake/locks/*")):
+        snakemake(folder, "--unlock")
+
+
+@pytest.mark.parametrize(("coupling", "every"), [("restart", 12), ("live", 60)])
+def test_a_killed_study_ends_as_an_unbroken_one(foam, difference, tmp_path, coupling, every):
+    settings = {
+        "coupling": coupling,
+        "checkpoint": every,
+        "noise": 0.01,
+        "training": {"duration": 3 * every},
+        "controllers": {"mpc": {"online": {"every": 1.75, "epsilon": 0.01}}},
+        "tasks": {"wave": {"duration": every}},
+    }
+    whole, broken = (study_folder(tmp_path / name, **settings) for name in ("whole", "broken"))
+    snakemake(whole, LOOP)
+    delays = random.Random(every)
+
+    def signal_group(number):
+        def stop(workflow):
+            time.sleep(delays.uniform(0, 0.15))
+            os.killpg(workflow.pid, number)
+
+        return stop
+
+    def kill_the_solver(_):
+        while not (solvers := solvers_in(broken)):
+            pass
+        solvers[0].kill()
+
+    results = broken / "results/tiny"
+    interrupt(broken, "work/training*/checkpoint-*[0-9]", signal_group(signal.SIGKILL))
+    spun_up = (results / "uncontrolled.csv").stat().st_mtime_ns
+    if coupling == "live":
+        interrupt(broken, "work/control*/checkpoint-*[0-9]", kill_the_solver)
+        assert (broken / f"{LOOP}.partial").exists() and not (broken / LOOP).exists()
+    last = signal.SIGKILL if coupling == "live" else signal.SIGINT
+    interrupt(broken, f"work/control*/checkpoint-*{2 * every + 1:09}", signal_group(last))
+    assert not (broken / LOOP).exists()
+    snakemake(broken, LOOP)
+
+    assert difference(whole / "results/tiny", results) < 1e-6
+    assert (results / "uncontrolled.csv").stat().st_mtime_ns == spun_up
+    for job in "training/run0", "control/wave/mpc":
+        assert "resuming" in (results / f"logs/{job}.log").read_text()
+    assert (results / "control/wave/mpc.npz").exists()
+    assert not (broken / f"{LOOP}.partial").exists()
