@@ -14,6 +14,7 @@ import koopfoam
 from koopfoam.files.folders import atomic_folder, remove
 from koopfoam.files.settings import read_yaml, validated
 from koopfoam.files.text import write_text
+from koopfoam.foam import dictionaries
 from koopfoam.foam.control import Control
 from koopfoam.foam.drafting import Draft, draft_control
 from koopfoam.foam.installation import Installation
@@ -109,15 +110,18 @@ def add_case(
         log = _scratch_log()
         with Console(stderr=True).status("Meshing a copy, and trying one time step"):
             draft = draft_control(foam, path, log)
-        remove(log.parent)
+        if "none found" not in draft.text:
+            remove(log.parent)
     with atomic_folder(target) as copy:
         copy_case(path, start, copy)
+        if draft.functions:
+            dictionaries.append(copy / "system/controlDict", {"functions": draft.functions})
         (copy / own.name).write_bytes(draft.text.encode() or own.read_bytes())
     text = _STUDY.format(
         head=yaml.safe_dump({"study": name, "case": str(target)}, sort_keys=False),
         training=1200 * draft.interval,
         task=120 * draft.interval,
-        track=yaml.safe_dump({draft.tracked or "NAME": 0}, default_flow_style=True).strip(),
+        track=yaml.safe_dump({draft.tracked: 0}, default_flow_style=True).strip(),
     )
     write_text(study, text)
     say(f"Check the lines marked GUESS in {target / own.name} and {study}. Then run:")

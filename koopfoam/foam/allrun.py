@@ -39,7 +39,7 @@ def _commands(case: Path, script: str, callers: list[str]) -> Iterator[list[str]
             del words[0]
             while words and words[0].startswith("-"):
                 del words[: 2 if words[0] in ("-s", "-suffix", "-np") else 1]
-        if words and words[0].startswith("./All"):
+        if words and words[0].startswith("./"):
             yield from _commands(case, words[0], [*callers, script])
         elif words and (wrapped or words[0] == "m4"):
             yield words

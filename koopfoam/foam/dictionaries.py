@@ -53,6 +53,12 @@ def boundary_conditions(field: Path) -> Entries:
     return parse(text[text.rindex("\nboundaryField") :])["boundaryField"]
 
 
+def internal_vectors(field: Path) -> Array:
+    """(cells, 3): the values of an ASCII vector field that OpenFOAM wrote."""
+    text = field.read_text(errors="replace")
+    return vectors(text[text.index("\ninternalField") : text.rindex("\nboundaryField")])
+
+
 def vectors(value: str) -> Array:
     """(n, 3): the vectors in an entry such as `(0 0 1)` or `nonuniform List<vector> 2(...)`."""
     triples = re.findall(r"\(([^()]+)\)", value)

@@ -84,7 +84,9 @@ def read_control_dict(foam: Installation, case: Path, overrides: Overrides) -> E
     """The entries of the case's `controlDict`, after `overrides`."""
     require_case(case)
     times = [folder.name for folder in time_folders(case)]
-    first = next((time for time in times for name in overrides if name.startswith(f"{time}/")), None)
+    first = next(
+        (time for time in times for name in overrides if name.startswith(f"{time}/")), None
+    )
     with tempfile.TemporaryDirectory() as scratch, blaming(case):
         copy = Path(scratch)
         copy_case(case, first or next(iter(times), None), copy, link=True)

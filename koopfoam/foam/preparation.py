@@ -224,7 +224,6 @@ def _learn_actuators(workspace: Workspace) -> list[float]:
             centres = vectors(faces[actuator.patch]["value"])
             unit = np.broadcast_to(vectors(condition["value"]) / value, centres.shape)
             prepared.walls[name] = Wall(centres=centres.tolist(), velocities=unit.tolist())
-    text = (after / "C").read_text()
-    cells = vectors(text[text.index("internalField") : text.index("boundaryField")])
+    cells = dictionaries.internal_vectors(after / "C")
     prepared.cells = len(cells)
     return np.ptp(cells, axis=0).tolist()

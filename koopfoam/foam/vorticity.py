@@ -28,7 +28,7 @@ def save_vorticity(workspace: Workspace, frames: Path, origin: float, path: Path
     for part in prepared.parts:
         for folder in time_folders(case / part):
             shutil.rmtree(folder)
-    shutil.copytree(frames, case, dirs_exist_ok=True)
+    shutil.copytree(frames, case, ignore=shutil.ignore_patterns(".*"), dirs_exist_ok=True)
     dictionaries.append(case / "system/controlDict", {"writeFormat": "ascii", "writePrecision": 7})
     commands = [
         ["reconstructPar", "-fields", "(U)", "-withZero"],

@@ -13,7 +13,7 @@ from tests.cases import ROOT, snakemake, snakemake_command, study_folder
 @pytest.fixture
 def folder(tmp_path, monkeypatch):
     (tools := tmp_path / "bin").mkdir()
-    for name in "bash", "sh":
+    for name in "bash", "sh", "which":
         (tools / name).symlink_to(shutil.which(name))
     monkeypatch.setenv("PATH", str(tools))
     return study_folder(tmp_path / "study")
