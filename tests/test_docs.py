@@ -1,0 +1,66 @@
+"""The examples in the docs, run as they are written, on the tiny cylinder."""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import controllers
+import koopfoam
+import koopman
+from koopfoam.foam.control import Actuator, Control, Observation
+from koopfoam.study import config
+from koopfoam.study.plan import load_plan
+from tests.cases import ROOT, Bench, study_folder, tiny_case
+
+
+def blocks(page, language):
+    return re.findall(rf"(?s)```{language}\n(.*?)```", (ROOT / page).read_text())
+
+
+def test_python_examples(foam, tmp_path, monkeypatch):
+    tiny_case(tmp_path / "foam_cases/cylinder")
+    monkeypatch.chdir(tmp_path)
+    Path("example.py").write_text("\n".join(blocks("docs/python.md", "python")))
+    printed = subprocess.check_output([sys.executable, "example.py"], text=True).splitlines()
+    assert float(printed[0]) == pytest.approx(0.5, abs=0.03)
+    assert float(printed[1]) < 1
+
+
+def test_own_case_commands(foam, tmp_path):
+    (tiny_case(tmp_path / "cases/rod") / "control.yaml").unlink()
+    folder = study_folder(tmp_path / "studies")
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    subprocess.run(
+        [shutil.which("bash"), "-e"],
+        input="\n".join(blocks("docs/own-case.md", "sh")).encode(),
+        cwd=folder,
+        env=os.environ | {"HOME": str(tmp_path), "PATH": path},
+        check=True,
+    )
+    assert "<td>live" in (folder / "results/rod/report.html").read_text()
+    assert (folder / "predicted.csv").read_text().startswith("t,Cl,Cd,Ux0")
+
+
+def test_yaml_examples(foam, tmp_path):
+    case = tiny_case(tmp_path / "case")
+    (case / "control.yaml").write_text(*blocks("docs/own-case.md", "yaml"))
+    assert Bench(case, tmp_path).prepared.layout.observations[:2] == ["Cl", "v0"]
+    text = blocks("config/README.md", "yaml")[0] + blocks("docs/cluster.md", "yaml")[0]
+    (tmp_path / "sweep.yaml").write_text(text)
+    assert len(load_plan([tmp_path / "sweep.yaml"]).cells) == 9
+
+
+def test_every_setting_and_public_name_is_documented():
+    text = "".join(
+        page.read_text() for page in [*ROOT.glob("docs/*.md"), ROOT / "config/README.md"]
+    )
+    schemas = [Control, Actuator, Observation, config.Study, config.Site, config.Training]
+    schemas += [config.Validation, config.ModelSettings, config.ControllerSettings, config.Task]
+    names = [name for schema in schemas for name in schema.model_fields]
+    names += [name for package in (koopman, controllers, koopfoam) for name in package.__all__]
+    assert not [name for name in names if not re.search(rf"`{name}`|\b{name}:", text)]

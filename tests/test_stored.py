@@ -1,0 +1,28 @@
+"""Files as users have stored them. A release adds samples to `stored/`, and never changes one."""
+
+import numpy as np
+import pytest
+
+from koopfoam import read_trajectories
+from koopfoam.files.settings import read_yaml, validated
+from koopfoam.foam.control import Control
+from koopfoam.study.plan import load_plan
+from koopman import load_model
+from tests.cases import ROOT
+
+SAMPLES = sorted((ROOT / "tests/stored").iterdir())
+
+
+@pytest.mark.parametrize("folder", SAMPLES, ids=lambda path: path.name)
+def test_a_stored_model_predicts_what_it_did(folder):
+    model = load_model(folder / "model.npz")
+    (run,), (then,) = (read_trajectories(folder / n, ["u"]) for n in ("run.csv", "predicted.csv"))
+    assert np.allclose(model.predict(run, 3).observations, then.observations, rtol=1e-9)
+
+
+@pytest.mark.parametrize("folder", SAMPLES, ids=lambda path: path.name)
+def test_stored_settings_are_still_understood(folder):
+    assert (
+        validated(Control, read_yaml(folder / "control.yaml"), "sample").inputs["omega"].rest == 0
+    )
+    assert load_plan([folder / "study.yaml"]).study.controllers["bilinear"].horizon == 3
