@@ -11,7 +11,7 @@ class Drift:
 
     One part is the running mean of past errors, as far as it stands out from their scatter. That
     removes a steady offset. The other is as much of the latest one-step error as has tended to
-    persist, which under sensor noise is none. A new error enters the averages with the share `gain`.
+    persist, which under sensor noise is none. `gain` is a new error's share of each average.
 
     The errors are those of forecasts that have followed the inputs really applied. So they are the
     model's own and, unlike an integrator's, cannot wind up at a bound.
@@ -19,7 +19,7 @@ class Drift:
 
     def __init__(self, horizon: int, tracked: list[int], gain: float) -> None:
         self._tracked, self._gain = tracked, gain
-        self._forecasts = np.empty((0, 0))  # row k was made k + 1 intervals ago
+        self._forecasts: Array = np.empty((0, 0))  # row k was made k + 1 intervals ago
         averages = np.zeros((5, horizon, len(tracked)))
         self._mean, self._scatter, self._surprises, self._cross, self._power = averages
 

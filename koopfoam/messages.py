@@ -1,5 +1,6 @@
 """Tell the user about mistakes and warnings in plain lines, never with a traceback."""
 
+import errno
 import sys
 import traceback
 import warnings
@@ -38,7 +39,8 @@ def plain_messages(log: Path | None = None, prefix: str = "") -> Iterator[None]:
         except BrokenPipeError:
             raise
         except (UserError, OSError) as error:
-            say(f"{prefix}error: {error}", log)
+            full = isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT)
+            say(f"{prefix}error: {error}{'. Free some space, and run again.' * full}", log)
             sys.exit(1)
         except KeyboardInterrupt:
             sys.exit(130)

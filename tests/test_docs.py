@@ -27,7 +27,7 @@ def test_python_examples(foam, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     Path("example.py").write_text("\n".join(blocks("docs/python.md", "python")))
     printed = subprocess.check_output([sys.executable, "example.py"], text=True).splitlines()
-    assert float(printed[0]) == pytest.approx(0.5, abs=0.03)
+    assert float(printed[0]) == pytest.approx(0.2, abs=0.03)
     assert float(printed[1]) < 1
 
 

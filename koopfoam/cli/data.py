@@ -11,7 +11,7 @@ from typer import Argument, Option
 
 import koopman
 from koopfoam.files.settings import blaming
-from koopfoam.files.trajectories import as_csv, read_trajectories
+from koopfoam.files.trajectories import as_csv, read_logs, read_trajectories
 from koopfoam.foam.output import read_output
 from koopfoam.messages import say
 from koopman import UserError, UserNotice
@@ -42,15 +42,7 @@ def fit(
     if out.is_dir() or any(out.resolve() == path.resolve() for path in files):
         raise UserError(f"--out: {out} is a folder or one of the logs. Name a new .npz file.")
     names = _words(",".join(inputs))
-    observed = _words(observations) if observations else None
-    runs: list[koopman.Trajectory] = []
-    for path in files:
-        runs += read_trajectories(path, names, runs[0].observation_names if runs else observed)
-        if abs(runs[-1].interval / runs[0].interval - 1) > 1e-3:
-            raise UserError(
-                f"{path} is sampled every {runs[-1].interval:g}, and {files[0]} every "
-                f"{runs[0].interval:g}. Sample all logs at the same interval."
-            )
+    runs = read_logs(files, names, _words(observations) if observations else None)
     options: dict[str, Any] = {
         "dictionary": dictionary,
         "order": _count("--order", order),

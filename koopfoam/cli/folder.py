@@ -59,7 +59,7 @@ def init(folder: Annotated[Path, Argument(metavar="DIR", help="A new or empty fo
                 target = folder / source.relative_to(template)
                 target.parent.mkdir(parents=True, exist_ok=True)
                 shutil.copyfile(source, target)
-    say(f"Made {folder}. In it, run: snakemake --cores 8")
+    say(f"In {folder.resolve()}, run: snakemake --cores 8")
 
 
 def check(config: Annotated[Path, Argument(help="The study to check.")] = DEFAULT_STUDY) -> None:

@@ -56,6 +56,25 @@ def read_trajectories(
     return [Trajectory(interval, u[a:b], z[a : b + 1], *names, sheet.times[a]) for a, b in edges]
 
 
+def read_logs(
+    paths: Sequence[str | Path],
+    inputs: Sequence[str],
+    observations: Sequence[str] | None = None,
+    interval: float | None = None,
+) -> list[Trajectory]:
+    """The runs in several files. The first sets the `observations` and `interval` if none do."""
+    runs: list[Trajectory] = []
+    for path in paths:
+        runs += read_trajectories(path, inputs, observations)
+        observations, interval = runs[0].observation_names, interval or runs[0].interval
+        if abs(runs[-1].interval / interval - 1) > 1e-3:
+            raise UserError(
+                f"{path} is sampled every {runs[-1].interval:g}, and the rest every "
+                f"{interval:g}. Resample it."
+            )
+    return runs
+
+
 def write_trajectory(
     run: Trajectory, path: str | Path, extra: Mapping[str, Array] | None = None
 ) -> None:

@@ -20,8 +20,8 @@ from koopfoam.foam.outline import (
     read_control_dict,
     start_folder,
 )
-from koopfoam.foam.preparation import sampling
 from koopfoam.foam.process import run
+from koopfoam.foam.run_settings import sampling
 from koopfoam.foam.source import copy_case
 from koopfoam.foam.time_folders import time_folders
 from koopman.errors import UserError, UserNotice

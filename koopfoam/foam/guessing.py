@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from koopfoam.foam import dictionaries
+from koopfoam.foam.conditions import PLAIN_WALLS, ROTATING
 from koopfoam.foam.dictionaries import Entries, vectors
 from koopfoam.foam.output import read_file
-from koopfoam.foam.preparation import PLAIN_WALLS, ROTATING
 from koopfoam.foam.sensors import function_tables
 from koopfoam.foam.tables import Table
 from koopman.trajectory import Array
@@ -155,8 +155,8 @@ def _identifier(name: str) -> str:
 
 
 def _columns(table: Table, file: str, kind: str) -> dict[str, Spec]:
-    finite = np.isfinite(table.values).all(axis=0)
-    usable = [name for name, good in zip(table.names, finite, strict=True) if good]
+    columns = zip(table.names, table.values.T, strict=True)
+    usable = [name for name, values in columns if np.isfinite(values).all()]
     if kind == "forceCoeffs":
         return {name: {"column": name} for name in ("Cl", "Cd") if name in usable}
     if not table.probes:

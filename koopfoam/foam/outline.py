@@ -45,6 +45,10 @@ class Outline(Settings):
     probes: list[Vector]
 
     @property
+    def steps_per_interval(self) -> int:
+        return round(self.control.interval / self.time_step)
+
+    @property
     def layout(self) -> Layout:
         inputs = self.control.inputs.items()
         return Layout(

@@ -2,34 +2,25 @@
 
 import re
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from koopfoam.files.folders import remove
 from koopfoam.files.settings import blaming
 from koopfoam.foam import dictionaries
-from koopfoam.foam.control import Actuator
-from koopfoam.foam.dictionaries import Entries, boundary_conditions, vectors
+from koopfoam.foam.conditions import ROTATING, acting_condition
+from koopfoam.foam.dictionaries import boundary_conditions, vectors
 from koopfoam.foam.installation import Installation
 from koopfoam.foam.meshing import decompose, make_mesh
 from koopfoam.foam.outline import Outline, Overrides, apply_overrides, explaining_compiled_code
 from koopfoam.foam.prepared import Prepared, Wall
 from koopfoam.foam.process import SolverError, run
+from koopfoam.foam.run_settings import run_settings, sampling
 from koopfoam.foam.sensors import located
 from koopfoam.foam.source import copy_case
 from koopfoam.foam.time_folders import time_folders
 from koopfoam.foam.workspace import Workspace
 from koopman.errors import UserError, suggest
-
-ROTATING = "rotatingWallVelocity"
-PLAIN_WALLS = ("noSlip", "fixedValue", "movingWallVelocity")
-
-# Function objects that only write output or stop the run. Unless observed, they are turned off.
-_OUTPUT_ONLY = re.compile(
-    r"surfaces|sets|.*[sS]tream[lL]ines?|runTime.*|.*Write|writeObjects|abort|stopAt.*|"
-    r".*[pP]robes|forces|forceCoeffs|Curle|timeActivatedFileUpdate"
-)
 
 
 def require_usable_path(folder: Path) -> None:
@@ -59,7 +50,7 @@ def prepare(
     try:
         with blaming(source), explaining_compiled_code(case):
             apply_overrides(case, overrides)
-            dictionaries.append(case / "system/controlDict", _run_settings(prepared))
+            dictionaries.append(case / "system/controlDict", run_settings(prepared))
             start = make_mesh(foam, case, outline.control.mesh, outline.start, log)
             _require_patches(prepared, case, start)
             _learn_case(Workspace(foam, case, prepared, case, trial, log), start)
@@ -72,50 +63,6 @@ def prepare(
     prepared.ranks = ranks
     prepared.save(case)
     return prepared
-
-
-def _run_settings(prepared: Prepared) -> Entries:
-    """What every run needs of the controlDict, whatever the user has set."""
-    observed = {sensor.function for sensor in prepared.sensors}
-    functions = {}
-    for name, kind in prepared.functions.items():
-        if name in observed:
-            functions[name] = sampling(1 if prepared.adaptive else prepared.steps_per_interval)
-        elif _OUTPUT_ONLY.fullmatch(kind):
-            functions[name] = {"enabled": False}
-        else:
-            functions[name] = {"writeControl": "writeTime", "writeInterval": 1}
-    return {
-        "startFrom": "startTime",
-        "startTime": prepared.start,
-        "stopAt": "endTime",
-        "deltaT": prepared.time_step,
-        "adjustTimeStep": prepared.adaptive,
-        "writeControl": "adjustableRunTime" if prepared.adaptive else "runTime",
-        "writeFormat": "binary",
-        "writePrecision": 15,
-        "writeCompression": "off",
-        "purgeWrite": 2 if prepared.adaptive else 0,
-        "timeFormat": "general",
-        "timePrecision": 12,
-        "runTimeModifiable": False,
-        "functions": functions,
-    }
-
-
-def sampling(steps: int) -> dict[str, Any]:
-    """The entries that make a function object write a row every so many time steps."""
-    return {
-        "enabled": True,
-        "timeStart": -1e30,
-        "timeEnd": 1e30,
-        "writeToFile": True,
-        "writePrecision": 15,
-        "executeControl": "timeStep",
-        "executeInterval": steps,
-        "writeControl": "timeStep",
-        "writeInterval": steps,
-    }
 
 
 def _one_step(workspace: Workspace) -> Path:
@@ -162,7 +109,7 @@ def _learn_case(workspace: Workspace, start: Path) -> None:
                 if actuator.field in prepared.carried:
                     raise UserError(f"The solver does not solve for {actuator.field}. Use another.")
                 own = boundary_conditions(after / actuator.field)[actuator.patch]
-                prepared.conditions[name] = _condition(actuator, own)
+                prepared.conditions[name] = acting_condition(actuator, own)
 
 
 def _ready_start(prepared: Prepared, start: Path) -> None:
@@ -175,27 +122,6 @@ def _ready_start(prepared: Prepared, start: Path) -> None:
         if prepared.conditions[name]["type"] == ROTATING:
             at_rest = {actuator.patch: {"value": "uniform (0 0 0)"}}
             dictionaries.append(start / actuator.field, {"boundaryField": at_rest})
-
-
-def _condition(actuator: Actuator, own: Entries) -> Entries:
-    """The boundary condition through which `actuator` acts, given the patch's `own`."""
-    kind = actuator.type or own["type"]
-    if actuator.entry == "omega" and kind in PLAIN_WALLS:
-        kind = ROTATING
-    same = own if kind == own["type"] else {}
-    entries = {k: v for k, v in same.items() if k != "value" and "nonuniform" not in v}
-    entries |= {"type": kind} | actuator.model_dump(include={"origin", "axis"}, exclude_none=True)
-    if kind == ROTATING and not {"origin", "axis"} <= set(entries):
-        raise UserError(
-            f"The patch {actuator.patch} is a {own['type']} wall. To turn it, add "
-            "`origin: [x, y, z]` and `axis: [x, y, z]`."
-        )
-    if same and actuator.entry not in same:
-        raise UserError(
-            f"The {kind} condition on {actuator.patch} has no entry '{actuator.entry}'. Give a "
-            f"`type` that has, or another entry. {suggest(actuator.entry, set(entries) - {'type'})}"
-        )
-    return entries | {f"{actuator.entry}Coeffs": {}} if same else entries
 
 
 def _learn_actuators(workspace: Workspace) -> list[float]:

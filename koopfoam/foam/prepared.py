@@ -22,7 +22,7 @@ class Prepared(Outline):
     """An outline whose sensors all have their files."""
 
     ranks: int = 1
-    conditions: dict[str, dict[str, Any]] = {}  # by input: its boundary condition, less the value
+    conditions: dict[str, dict[str, Any]] = {}  # by input: its boundary condition
     walls: dict[str, Wall] = {}  # by input
     written: list[str] = []  # the files that a whole time folder holds
     carried: list[str] = []  # initial fields that the solver reads but never writes
@@ -35,10 +35,6 @@ class Prepared(Outline):
         return (
             [Path(f"processor{rank}") for rank in range(self.ranks)] if self.ranks > 1 else [Path()]
         )
-
-    @property
-    def steps_per_interval(self) -> int:
-        return round(self.control.interval / self.time_step)
 
     @classmethod
     def load(cls, case: Path) -> "Prepared":

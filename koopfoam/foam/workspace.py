@@ -34,8 +34,8 @@ class Workspace:
         self.interval = prepared.control.interval
         self._control_dict = (case / "system/controlDict").read_bytes()
         # The solver evaluates its inputs at the end of each time step. So an interval's value
-        # starts a `margin` into it, and lasts until half a margin after its end.
-        self.margin = 1e-5 * self.interval if prepared.adaptive else prepared.time_step / 2
+        # starts a margin into it, and lasts until half a margin after its end.
+        self._margin = 1e-5 * self.interval if prepared.adaptive else prepared.time_step / 2
         self._tolerance = 1e-3 * self.interval if prepared.adaptive else prepared.time_step / 4
 
         tops = {case.resolve() / part for part in [Path(), *prepared.parts]}
@@ -72,21 +72,19 @@ class Workspace:
         """Give each input a table: `previous` (m,) up to now, and then `schedule` (n, m)."""
         times = self.knots(len(schedule)).tolist()
         values = np.vstack([previous, schedule]).repeat(2, axis=0).T.tolist()
-        conditions = {}
-        for (name, actuator), column in zip(
-            self.prepared.control.inputs.items(), values, strict=True
-        ):
+        actuators, conditions = self.prepared.control.inputs, {}
+        for (name, actuator), column in zip(actuators.items(), values, strict=True):
             rows = dictionaries.render(list(zip(times, column, strict=True)))
             table = {actuator.entry: f"table {rows}"}
             conditions[name] = self.prepared.conditions[name] | table
             if (coefficients := f"{actuator.entry}Coeffs") in conditions[name]:
-                conditions[name][coefficients] = table  # OpenFOAM looks there first
+                conditions[name][coefficients] = table
         self.set_conditions(conditions)
 
     def knots(self, intervals: int) -> Array:
         """(2 intervals + 2,): when each value starts and ends, from the interval before now."""
         starts = self.time + self.interval * np.arange(-1, intervals)[:, None]
-        return (starts + [self.margin, self.interval + self.margin / 2]).ravel()
+        return (starts + [self._margin, self.interval + self._margin / 2]).ravel()
 
     def start(
         self, intervals: int, write_every: int, changes: Mapping[str, Any] | None = None

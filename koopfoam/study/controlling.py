@@ -1,6 +1,6 @@
 """The job that runs one controller on one task."""
 
-from math import gcd
+from math import ceil, gcd
 from typing import Any
 
 import numpy as np
@@ -8,6 +8,7 @@ import numpy as np
 from controllers.mpc import Controller, Diverged
 from controllers.switching_times import SwitchingTimes
 from koopfoam.files.trajectories import write_trajectory
+from koopfoam.foam.coupling import Choice
 from koopfoam.foam.plant import LivePlant
 from koopfoam.plants.base import Plant
 from koopfoam.study.checkpoints import Checkpoint, last_checkpoint, save_checkpoint
@@ -38,17 +39,18 @@ def control(order: Order) -> dict[str, Any]:
 
 
 class _Run:
+    """A loop, with its checkpoints, its pictures and its files."""
+
     def __init__(self, order: Order) -> None:
         self._order, spec, layout = order, order.spec, order.layout
         self._task = Task.model_validate(spec["task"])
         self._settings = ControllerSettings.model_validate(spec["controller"])
         self._steps = layout.steps(self._task.duration)
         self._reference = references(self._task, layout, self._settings.horizon)
-        self._choice = order.record("coupling") if "coupling" in order.needs else {}
+        trial = order.record("coupling") if "coupling" in order.needs else {}
+        self._choice = Choice(trial.get("barrier"), trial.get("reason"))
         self._frames = order.work / f"frames-{order.digest}"
-        self._frame_every = (
-            -(-self._steps // _ANIMATION_FRAMES) if self._task.animate else self._steps
-        )
+        self._frame_every = ceil(self._steps / (_ANIMATION_FRAMES if self._task.animate else 1))
         self._drawn = not spec["plant"] and (self._task.animate or not order.swept)
         self._model = load_model(order.needed("model", ".npz")) if "model" in order.needs else None
         self._learner: OnlineLearner | None = None
@@ -77,11 +79,9 @@ class _Run:
         median, p99, longest = 1000 * np.percentile(loop.solve_times, [50, 99, 100])
         record: dict[str, Any] = {"solve_ms": {"median": median, "p99": p99, "max": longest}}
         if not order.spec["plant"]:
-            record |= {"coupling": "live" if self._choice.get("barrier") else "restart"}
-            record |= {
-                "barrier": self._choice.get("barrier"),
-                "fallback": self._choice.get("reason"),
-            }
+            barrier, reason = self._choice
+            coupling = "live" if barrier else "restart"
+            record |= {"coupling": coupling, "barrier": barrier, "fallback": reason}
         if isinstance(controller, SwitchingTimes):
             record["switching"] = controller.outcome
         return record
@@ -90,12 +90,9 @@ class _Run:
         order = self._order
         state, previous, done = order.needed("start", ".state"), order.layout.rest, 0
         if checkpoint:
-            state, previous, done = (
-                checkpoint.state,
-                checkpoint.run.inputs[-1],
-                len(checkpoint.run) - 1,
-            )
-        if not (barrier := self._choice.get("barrier")):
+            state, run = checkpoint
+            previous, done = run.inputs[-1], len(run.inputs)
+        if not (barrier := self._choice.barrier):
             return order.plant(state, previous)
         save_every = gcd(self._steps, done, order.checkpoint, self._frame_every)
         return LivePlant(order.workspace(state), previous, barrier, self._steps - done, save_every)

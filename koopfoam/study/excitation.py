@@ -7,7 +7,8 @@ from typing import Literal, get_args
 import numpy as np
 
 from controllers.objective import combinations
-from koopfoam.study.config import Training
+from koopfoam.plants.base import Layout
+from koopfoam.study.config import Signal, Training
 from koopman.levels import Levels
 from koopman.trajectory import Array
 
@@ -38,6 +39,13 @@ def schedule(
         for values, stream in zip(levels.values, streams, strict=True)
     ]
     return np.column_stack(columns), run
+
+
+def smooth_inputs(layout: Layout) -> dict[str, Signal]:
+    """A sine between rest and the top level. On the cylinder it is the paper's u = 1 + sin t."""
+    wave = f"(1+sin(t/{4 * layout.interval!r}))/2"
+    inputs = layout.inputs.items()
+    return {name: f"{u.rest!r}+({u.levels[-1]!r}-{u.rest!r})*{wave}" for name, u in inputs}
 
 
 def _held(

@@ -10,6 +10,7 @@ from koopfoam.files.settings import blaming
 from koopfoam.study import checks
 from koopfoam.study.config import ModelSettings
 from koopfoam.study.data import as_measured, chosen_data, fit_model, noise_sizes
+from koopfoam.study.logs import logged_runs
 from koopfoam.study.order import Order
 from koopman import UserError, UserNotice, load_model, save_model, validate
 from koopman.fitting import warn_if_useless
@@ -80,15 +81,15 @@ def validation(order: Order) -> dict[str, Any]:
 
 def _true_runs(order: Order) -> list[Trajectory]:
     with warnings.catch_warnings(action="ignore"):  # gaps were reported when the study was read
-        return order.files(list(order.spec["data"]["files"])) + order.runs("training")
+        return logged_runs(list(order.spec["data"]["files"]), order.layout) + order.runs("training")
 
 
 def _without_last_fifth(order: Order, model: Model) -> tuple[Model, dict[str, list[Trajectory]]]:
     """With no runs to spare: the same model fitted to less, and the data that it has not seen."""
     runs, lifting = training_data(order), model.lifting
-    chosen = {"order": lifting.dictionary.order, "delays": lifting.delays}
-    chosen |= {"ridge": model.ridge, "sharing": model.sharing}  # type: ignore[dict-item]
-    settings = ModelSettings.model_validate(order.spec["model"] | chosen)
+    sizes = {"order": lifting.dictionary.order, "delays": lifting.delays}
+    penalties = {"ridge": model.ridge, "sharing": model.sharing}
+    settings = ModelSettings.model_validate(order.spec["model"] | sizes | penalties)
     cuts = [(run, 1 + 4 * len(run.inputs) // 5) for run in runs]
     lesser = fit_model([run.window(0, cut) for run, cut in cuts], settings, order.layout)
     return lesser, {"held_out": [run.window(cut - 1) for run, cut in cuts]}

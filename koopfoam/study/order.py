@@ -1,7 +1,6 @@
 """A job as the process that runs it sees it: its settings, its files, and its plant."""
 
 import time
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -10,7 +9,6 @@ from typing import Any
 import numpy as np
 
 from koopfoam.files.text import read_json, write_json
-from koopfoam.files.trajectories import read_trajectories
 from koopfoam.foam.installation import Installation
 from koopfoam.foam.plant import RestartPlant
 from koopfoam.foam.prepared import Prepared
@@ -66,10 +64,6 @@ class Order:
 
     def runs(self, role: str) -> list[Trajectory]:
         return [read_run(suffixed(stem, ".csv"), self.layout) for stem in self.needs[role]]
-
-    def files(self, paths: Sequence[str]) -> list[Trajectory]:
-        names = list(self.layout.inputs), self.layout.observations
-        return [run for path in paths for run in read_trajectories(path, *names)]
 
     def workspace(self, state: Path) -> Workspace:
         case = self.needed("case")

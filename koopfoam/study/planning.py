@@ -1,24 +1,21 @@
 """The jobs of one study, each with exactly the settings that its result depends on."""
 
 from collections.abc import Callable
-from hashlib import sha256
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from koopfoam.files.settings import blaming
-from koopfoam.files.text import digest, read_text
-from koopfoam.files.trajectories import read_trajectories
+from koopfoam.files.text import digest
 from koopfoam.foam.outline import Outline
-from koopfoam.plants.base import Input, Layout
 from koopfoam.study import checks, objectives, signals
 from koopfoam.study.config import Study
-from koopfoam.study.excitation import Purpose, schedule
+from koopfoam.study.excitation import Purpose, schedule, smooth_inputs
 from koopfoam.study.job import Job
+from koopfoam.study.logs import log_digests, logged_layout, logged_runs
 from koopfoam.study.subject import equation_control
 from koopman.errors import UserError
-from koopman.levels import Levels
+from koopman.selection import DELAYS
 from koopman.trajectory import Array, Trajectory, positions
 
 _TRAINING_INTERVALS = 4000
@@ -45,7 +42,8 @@ class Planner:
             self.control = control.model_dump()
             self._plan_spin_up(control.spin_up, 0, {})
         else:
-            self.layout = self._layout_of_files()
+            with blaming("training.files"):
+                self.layout = logged_layout(study.training)
         checks.check_tasks(study, self.layout)
         models = self._plan_models() if study.models else {}
         if study.tasks:
@@ -67,9 +65,8 @@ class Planner:
             "overrides": study.overrides,
             "ranks": study.ranks,
         }
-        self._plan_spin_up(
-            control.spin_up, control.kick, {"case": [self._add("mesh", "case", spec)]}
-        )
+        mesh = self._add("mesh", "case", spec)
+        self._plan_spin_up(control.spin_up, control.kick, {"case": [mesh]})
         self._add("picture", "vorticity", {}, needs=self._start)
 
     def _plan_spin_up(self, duration: float, kick: float, case: dict[str, list[Job]]) -> None:
@@ -79,33 +76,6 @@ class Planner:
         job = self._add("spin_up", "uncontrolled", spec, needs=case, simulated=steps)
         self._start = case | {"start": [job]}
 
-    def _layout_of_files(self) -> Layout:
-        names = self.study.training.inputs
-        with blaming("training.files"):
-            first = read_trajectories(self.study.training.files[0], names)[0]
-        runs = self._file_runs(names, list(first.observation_names), first.interval)
-        levels = Levels.of(np.vstack([run.inputs for run in runs])).values
-        for name, values in zip(names, levels, strict=True):
-            if len(values) < 2:
-                raise UserError(
-                    f"training.files: {name} never changes. Log a run in which it does."
-                )
-        inputs = {name: Input(levels=list(v)) for name, v in zip(names, levels, strict=True)}
-        observations = list(first.observation_names)
-        return Layout(interval=first.interval, inputs=inputs, observations=observations)
-
-    def _file_runs(self, inputs: list[str], observations: list[str], h: float) -> list[Trajectory]:
-        runs = []
-        with blaming("training.files"):
-            for path in self.study.training.files:
-                runs += read_trajectories(path, inputs, observations)
-                if abs(runs[-1].interval - h) > 1e-3 * h:
-                    raise UserError(
-                        f"{path} is sampled every {runs[-1].interval:g}, and the study every "
-                        f"{h:g}. Resample it."
-                    )
-        return runs
-
     def _run(self, name: str, inputs: Array, start: int, how: dict[str, Any]) -> Job:
         spec = {"steps": len(inputs), "start": start, "inputs": digest(inputs.tolist())} | how
         return self._add("simulate", name, spec, needs=self._start, simulated=len(inputs))
@@ -114,14 +84,14 @@ class Planner:
         training = self.study.training
         inputs, start = schedule(training, self.layout.levels, steps, self.study.seed, purpose, run)
         how = {"training": training.model_dump(include={"hold", "excitation"}), "run": run}
-        return self._run(
-            name, inputs, start, how | {"seed": self.study.seed, "purpose": purpose}
-        ), inputs
+        job = self._run(name, inputs, start, how | {"seed": self.study.seed, "purpose": purpose})
+        return job, inputs
 
     def _plan_training(self) -> tuple[list[Job], list[Trajectory]]:
         """The training jobs, and runs that have their inputs."""
         training, layout = self.study.training, self.layout
-        runs = self._file_runs(list(layout.inputs), layout.observations, layout.interval)
+        with blaming("training.files"):
+            runs = logged_runs(training.files, layout)
         if training.files and not (training.duration and self._start):
             return [], runs
         with blaming("training.duration"):
@@ -145,30 +115,21 @@ class Planner:
             steps = min(_VALIDATION_INTERVALS, sum(job.simulated for job in training) // 4)
             steps = layout.steps(validation.duration) if validation.duration else steps
             steps = max(steps, validation.steps + self._longest_delay() + 4)
-            # In the cylinder's units this is the paper's u = 1 + sin t.
-            wave = f"(1+sin(t/{4 * layout.interval!r}))/2"
-            formulas = {
-                name: validation.inputs.get(
-                    name, f"{spec.rest!r}+({spec.levels[-1]!r}-{spec.rest!r})*{wave}"
-                )
-                for name, spec in layout.inputs.items()
-            }
+            formulas = smooth_inputs(layout) | validation.inputs
             inputs = signals.schedule(formulas, layout.interval, max(steps // 2, min(steps, 40)))
         held_out, _ = self._random_run("validation/held_out", steps, "validation", 0)
         return [held_out, self._run("validation/sine", inputs, 0, {"signals": formulas})]
 
     def _longest_delay(self) -> int:
-        return max(16 if m.delays == "auto" else m.delays for m in self.study.models.values())
+        models = self.study.models.values()
+        return max(max(DELAYS) if model.delays == "auto" else model.delays for model in models)
 
     def _plan_models(self) -> dict[str, tuple[Job, Job]]:
         """The jobs that fit and validate each model."""
         study = self.study
         training, runs = self._plan_training()
         held_out = self._plan_validation(training)
-        files = {
-            path: sha256(read_text(Path(path)).encode()).hexdigest()
-            for path in study.training.files
-        }
+        files = log_digests(study.training.files)
         data = {"files": files, "noise": study.noise, "seed": study.seed if study.noise else 0}
         models = {}
         for name, settings in study.models.items():
@@ -179,10 +140,8 @@ class Planner:
             fit = self._add("fit", f"models/{name}", spec, needs={"training": training})
             needs = {"model": [fit], "training": training, "held_out": held_out}
             spec = spec | {"steps": study.validation.steps}
-            models[name] = (
-                fit,
-                self._add("validate", f"validation/models/{name}", spec, needs=needs),
-            )
+            validate = self._add("validate", f"validation/models/{name}", spec, needs=needs)
+            models[name] = fit, validate
         return models
 
     def _plan_loops(self, models: dict[str, tuple[Job, Job]]) -> None:
@@ -193,8 +152,9 @@ class Planner:
         if study.case and study.coupling != "restart":
             trial = self._add("coupling", "coupling", {"coupling": study.coupling}, needs=start)
             start = start | {"coupling": [trial]}
-            for job in self.jobs:  # a coupling that cannot work stops the study early
-                job.after += [trial] * (job.kind == "simulate" and study.coupling == "live")
+            for job in self.jobs:
+                if job.kind == "simulate" and study.coupling == "live":
+                    job.after.append(trial)  # so that a failed trial stops the study early
         for task_name, task in study.tasks.items():
             for name, controller in study.controllers.items():
                 reference = objectives.references(task, layout, controller.horizon)

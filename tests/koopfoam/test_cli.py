@@ -1,4 +1,5 @@
 import io
+import shlex
 import shutil
 from pathlib import Path
 
@@ -20,7 +21,7 @@ def test_fit_and_predict_on_logs_in_two_dialects(tmp_path):
     foreign = (tmp_path / "b.csv").read_text().replace("t,u,a,b", "Time,U ,A,B")
     (tmp_path / "b.csv").write_text(foreign.replace(",", ";").replace(".", ","), encoding="utf-16")
 
-    options = "--inputs u --out m.npz --order 1 --delays 1 --levels -1,1".split()
+    options = shlex.split("--inputs u --out m.npz --order 1 --delays 1 --levels -1,1")
     assert koopfoam("fit", "a.csv", "b.csv", *options, cwd=tmp_path).returncode == 0
     assert load_model(tmp_path / "m.npz").levels.values[0].tolist() == [-1, 1]
     printed = koopfoam("predict", "m.npz", "b.csv", "--steps", 5, cwd=tmp_path).stdout

@@ -4,6 +4,7 @@ import re
 import shutil
 import subprocess
 import sys
+import sysconfig
 
 import pytest
 
@@ -80,7 +81,7 @@ def test_an_installed_wheel_on_one_core_gives_the_same_results(finished, differe
         "--no-deps",
         *tmp_path.glob("*.whl"),
     )
-    (packages / "borrowed.pth").write_text(os.path.dirname(os.path.dirname(pytest.__file__)))
+    (packages / "borrowed.pth").write_text(sysconfig.get_path("purelib"))
 
     folder = tmp_path / "study"
     run(tmp_path / "env/bin/koopfoam", "init", folder)

@@ -65,7 +65,7 @@ def test_a_killed_study_ends_as_an_unbroken_one(foam, difference, tmp_path, coup
     assert not (broken / LOOP).exists()
     snakemake(broken, LOOP)
 
-    assert difference(whole / "results/tiny", results) < 1e-6
+    assert difference(whole / "results/tiny", results) <= (1e-7 if coupling == "live" else 0)
     assert (results / "uncontrolled.csv").stat().st_mtime_ns == spun_up
     for job in "training/run0", "control/wave/mpc":
         assert "resuming" in (results / f"logs/{job}.log").read_text()
