@@ -26,7 +26,7 @@ from koopfoam.study.plan import DEFAULT_STUDY, load_plan
 from koopfoam.study.subject import installation
 from koopman import UserError
 
-_TEMPLATE = ("Snakefile", "environment.yml", "config", "foam_cases", "workflow")
+_TEMPLATE = ("Snakefile", "environment.yml", "config", "docs", "foam_cases", "workflow")
 
 _STUDY = """\
 # Drafted by `koopfoam add-case`. config/README.md explains each setting.

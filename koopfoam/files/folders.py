@@ -1,8 +1,10 @@
-"""Folders that are either whole or absent."""
+"""Folders that are either whole or absent, and folders that one process has to itself."""
 
+import fcntl
+import os
 import shutil
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 
@@ -26,3 +28,16 @@ def atomic_folder(path: Path) -> Iterator[Path]:
         draft.rename(path)
     finally:
         remove(draft)
+
+
+@contextmanager
+def exclusive_folder(path: Path) -> Iterator[None]:
+    """Make the folder `path`, and wait until no other process holds it."""
+    path.mkdir(parents=True, exist_ok=True)
+    descriptor = os.open(path, os.O_RDONLY)
+    try:
+        with suppress(OSError):  # some cluster file systems have no locks
+            fcntl.flock(descriptor, fcntl.LOCK_EX)
+        yield
+    finally:
+        os.close(descriptor)

@@ -75,6 +75,8 @@ class Process:
         quoted = "\n".join(f"    {line[:200]}" for line in (lines[:12] if fatal else lines[-8:]))
         code = self._program.returncode or 0
         how = f"signal {-code}, {signal.strsignal(-code)}" if code < 0 else f"exit code {code}"
+        if code == -signal.SIGFPE:
+            quoted += "\nIt has probably diverged. Try a shorter time step, or smaller inputs."
         return SolverError(f"{self._name} stopped ({how}):\n{quoted}\nIts log is {self._log}")
 
     def trim_log(self) -> None:

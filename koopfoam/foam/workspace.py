@@ -122,7 +122,7 @@ class Workspace:
                     f"full, free some space and run again. Its log is {self.log}"
                 )
             for name in prepared.carried:
-                if not (new / name).exists():
+                if (self._current[index] / name).exists() and not (new / name).exists():
                     (self._current[index] / name).rename(new / name)
             for folder in folders:
                 if folder != new:

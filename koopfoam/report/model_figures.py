@@ -25,7 +25,9 @@ def uncontrolled(results: Results) -> Iterator[Picture]:
             mean, swing = known.get("mean", 0), known.get("amplitude", 0)
             for level in {mean - swing, mean + swing}:
                 one.axhline(level, color=BLACK, ls="--", lw=1, label="published")
-        one.set_ylabel(name)
+        late = run.column(name)[len(run) // 4 :]  # the start would dwarf the rest
+        room = np.ptp(late) or 1.0
+        one.set(ylabel=name, ylim=(late.min() - room, late.max() + room))
     axes[-1, 0].set_xlabel("time")
     legend(figure, axes)
     yield picture(figure, "The spin-up, without control.")

@@ -14,7 +14,7 @@ from koopfoam.study.sweep import label, short_names
 
 
 def write_report(summary_path: Path, template: Path, path: Path) -> None:
-    """Write the page. A sweep gets the full figures for one cell of each variant."""
+    """Write the page. A sweep gets the full figures for the best cell of each variant."""
     summary = read_json(summary_path)
     cells = summary.get("cells", [summary])
     names = short_names(list(cells[0]["cell"]))
@@ -27,23 +27,21 @@ def write_report(summary_path: Path, template: Path, path: Path) -> None:
         label(value) if axis == "variant" else f"{names[axis]} {label(value)}"
         for axis, value in cell.items()
     )
-    shown: dict[str | None, dict[str, Any]] = {}
-    for cell in sorted(cells, key=_troubles):
-        shown.setdefault(cell["cell"].get("variant"), cell)
+    variants: dict[str | None, list[dict[str, Any]]] = {}
+    for cell in cells:
+        variants.setdefault(cell["cell"].get("variant"), []).append(cell)
+    shown = [Results(min(group, key=_badness), summary_path.parent) for group in variants.values()]
     with matplotlib.rc_context(STYLE):
-        details = [
-            _details(Results(c, summary_path.parent))
-            for c in cells
-            if any(c is s for s in shown.values())
-        ]
+        details = list(map(_details, shown))
         grids = list(sweep_figures.grids(summary.get("medians", [])))
     page = environment.from_string(read_text(template))
     write_text(path, page.render(summary=summary, cells=cells, details=details, grids=grids))
 
 
-def _troubles(cell: dict[str, Any]) -> int:
+def _badness(cell: dict[str, Any]) -> tuple[int, float]:
     loops = [loop for task in cell["tasks"].values() for loop in task["controllers"].values()]
-    return sum("failure" in part for part in [*cell["models"].values(), *loops])
+    failures = sum("failure" in part for part in [*cell["models"].values(), *loops])
+    return failures, sum(loop.get("cost") or 0 for loop in loops)
 
 
 def _details(results: Results) -> dict[str, Any]:

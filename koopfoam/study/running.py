@@ -5,7 +5,7 @@ import sys
 from collections.abc import Callable
 from typing import Any
 
-from koopfoam.files.folders import remove
+from koopfoam.files.folders import exclusive_folder, remove
 from koopfoam.messages import plain_messages
 from koopfoam.study import controlling, modelling, simulating
 from koopfoam.study.config import Site
@@ -28,7 +28,8 @@ def run_job(job: dict[str, Any], settings: dict[str, Any]) -> None:
     site = Site.model_validate(settings["site"])
     order = Order(**job, site=site, checkpoint=settings["checkpoint"], swept=settings["swept"])
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(143))  # so that the job tidies up
-    with plain_messages(order.log(), f"{order.path()}: "):
+    # The same job may still be running, if only the Snakemake that started it was killed.
+    with plain_messages(order.log(), f"{order.path()}: "), exclusive_folder(order.work):
         record = _STAGES[order.kind](order)
         order.finish(record)
         order.say(f"marked as failed. {record['reason']}" if "failure" in record else "done")

@@ -44,6 +44,22 @@ def test_burgers_and_van_der_pol_side_by_side_in_one_folder(folder):
     assert loop["cost"] * 0.05 == pytest.approx(loop["switching"]["cost"], rel=0.05)
 
 
+def test_levels_and_speed_ups_in_a_sweep_with_variants(folder):
+    settings = read_yaml(ROOT / "config/burgers_levels.yaml")
+    two, _, five = settings["control"]["inputs"]["u"]["levels"]
+    small = {"training": {"duration": 200, "runs": 1}, "validation": {"duration": 0}, "seed": 1}
+    variants = {"hermite": {"models": {"edmd": {"dictionary": "hermite"}}}}
+    settings |= {"control": {"inputs": {"u": {"levels": [two, five]}}}, "tasks": {}}
+    snakemake(study_folder(folder, settings, **small, variants=variants))
+    for cell, levels in zip(summary(folder, "burgers_levels")["cells"], (two, five), strict=True):
+        model = cell["models"]["edmd"]
+        assert cell["layout"]["inputs"]["u"]["levels"] == levels
+        assert (model["dictionary"], model["terms"], cell["plant"]["cells"]) == ("hermite", 35, 48)
+        assert model["speed_up"] * model["seconds_per_interval"] == pytest.approx(
+            cell["plant"]["seconds_per_interval"]
+        )
+
+
 def test_a_sweep_marks_the_cells_that_fail(folder):
     settings = read_yaml(ROOT / "config/burgers_orders.yaml")
     del settings["controllers"]["bilinear"]

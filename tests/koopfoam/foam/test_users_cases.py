@@ -194,3 +194,11 @@ def test_the_digest_follows_edits_and_outside_includes_but_not_results(case):
     assert case_digest(case, "0") == first
     edit(case.parent / "common", "1 0 0", "2 0 0")
     assert case_digest(case, "0") != first
+
+
+def test_an_include_folder_among_the_fields_under_mpi(case, tmp_path, clean):
+    (case / "0/include").mkdir()
+    (case / "0/include/stream").write_text("stream (1 0 0);\n")
+    edit(case / "0/U", "uniform (1 0 0)", "uniform $stream")
+    edit(case / "0/U", "dimensions", '#include "include/stream"\ndimensions')
+    assert np.allclose(Bench(case, tmp_path, ranks=2).scheduled(INPUTS)[-1], clean[-1], atol=0.05)
