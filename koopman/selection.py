@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from functools import cache
+from math import ceil
 
 import numpy as np
 import scipy
@@ -19,6 +20,8 @@ SHARINGS = (0.0, 1e-2, 0.1, 1.0, 10.0, 1e3)
 _FOLDS = 4
 _STARTS_PER_FOLD = 250
 _MAX_UNKNOWNS = 900  # keeps the search to a few seconds
+_MAX_PAIRS = 20_000
+_STRETCH = 500
 _WORTHWHILE = 0.98  # a larger model has to bring the error below this share
 
 
@@ -36,6 +39,7 @@ def search(
     Errors are in units of the error of "nothing changes". Each list is walked upwards for as long
     as that pays. The first order and delays must suit the data.
     """
+    runs = _thinned(runs)
     tried: list[Candidate] = []
     start = (len(ridges) // 2, len(sharings) // 2)
     for order in orders:
@@ -58,6 +62,15 @@ def search(
             break
     chosen = _simplest_good(tried)
     return [chosen, *(candidate for candidate in tried if candidate is not chosen)]
+
+
+def _thinned(runs: Sequence[Trajectory]) -> Sequence[Trajectory]:
+    """Evenly spread stretches of long runs: enough to rank settings."""
+    every = ceil(sum(len(run.inputs) for run in runs) / _MAX_PAIRS)
+    if every == 1:
+        return runs
+    starts = [(run, first) for run in runs for first in range(0, len(run.inputs), _STRETCH)]
+    return [run.window(first, first + _STRETCH + 1) for run, first in starts[::every]]
 
 
 def _simplest_good(candidates: Sequence[Candidate]) -> Candidate:

@@ -50,6 +50,9 @@ def fit(
         "levels": _levels(levels or [], names),
     }
     model = koopman.fit(runs, **options)
+    for name, values in zip(names, model.levels.values, strict=True):
+        if len(values) < 2:
+            raise UserError(f"{name} has a single level, so its effect is unknown. Vary it.")
     koopman.save_model(model, out)
     found = "; ".join(
         f"{name} at {', '.join(f'{level:g}' for level in values)}"

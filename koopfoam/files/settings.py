@@ -91,7 +91,7 @@ def validated(schema: type[S], data: Any, source: str | Path) -> S:
     elif found[0]["type"] == "missing":
         message = "this setting is missing. Add it."
     else:
-        wishes = (re.sub(r"^\w+ should |, unable.*| or instance of.*", "", p["msg"]) for p in found)
+        wishes = (_wish(problem["msg"]) for problem in found)
         message = f"it should {' or '.join(dict.fromkeys(wishes))}, not {found[0]['input']!r:.80}."
         if re.search(r"\d,\d", str(found[0]["input"])):
             message += " Write numbers with a decimal point."
@@ -121,6 +121,12 @@ def _plain(data: Any, budget: Iterator[int], depth: int) -> Any:
     if isinstance(data, dict):
         return {str(key): _plain(value, budget, depth + 1) for key, value in data.items()}
     return [_plain(value, budget, depth + 1) for value in data] if isinstance(data, list) else data
+
+
+def _wish(message: str) -> str:
+    """What pydantic says a value should do, in the words of YAML."""
+    wish = re.sub(r"^\w+ should |, (unable|got).*| or instance of.*|valid ", "", message)
+    return wish.replace("tuple", "list").replace("dictionary", "mapping").replace("a int", "an int")
 
 
 def _setting(data: Any, location: tuple[int | str, ...], kind: str) -> str:

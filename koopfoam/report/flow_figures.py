@@ -105,5 +105,7 @@ def _animation(view: _View, flow: Flow, title: str) -> Picture:
         figure.set_layout_engine("none")
         frames.append(Image.fromarray(np.array(canvas.buffer_rgba())).convert("RGB"))
     image = io.BytesIO()
-    frames[0].save(image, "webp", save_all=True, append_images=frames[1:], duration=120, method=2)
-    return Picture(data_uri(image, "webp"), f"Vorticity throughout the loop: {title}.")
+    palette = frames[0].quantize()  # the colour bar holds every colour
+    first, *rest = (frame.quantize(palette=palette, dither=Image.Dither.NONE) for frame in frames)
+    first.save(image, "gif", save_all=True, append_images=rest, duration=120, loop=0)
+    return Picture(data_uri(image, "gif"), f"Vorticity throughout the loop: {title}.")

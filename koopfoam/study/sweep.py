@@ -14,8 +14,9 @@ MAX_CELLS = 500
 
 # Under these keys a list is one value, and a list of lists is a sweep.
 _LIST_VALUED = {"hold", "bounds", "levels"}
+_WHOLE_STUDY = {"study", "site", "checkpoint", "variants"}
 _NEVER_SWEPT = {
-    *("study", "variants", "site", "overrides", "track", "terms", "files"),
+    *(*_WHOLE_STUDY, "overrides", "track", "terms", "files"),
     *("mesh", "origin", "axis", "probes", "published"),
 }
 
@@ -29,6 +30,8 @@ def expand(settings: dict[str, Any]) -> list[tuple[Cell, dict[str, Any]]]:
     variants = base.pop("variants", None) or {}
     if not (isinstance(variants, dict) and all(isinstance(v, dict) for v in variants.values())):
         raise UserError("variants: give each variant a name and the settings that it changes.")
+    if fixed := _WHOLE_STUDY & {key for variant in variants.values() for key in variant}:
+        raise UserError(f"variants: {min(fixed)} holds for the whole study. Set it at the top.")
     axes = dict(_axes(base, ()))
     for key, values in axes.items():
         if not values or len(set(map(label, values))) < len(values):

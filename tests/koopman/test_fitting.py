@@ -77,8 +77,9 @@ def test_delays_stand_in_for_a_hidden_state():
     assert worst_error(fit(train, order=1, delays=1), test) < 1e-9
 
 
-def test_the_automatic_choice_finds_the_delay_and_the_order():
-    model = fit(hidden_state(300, 0))
+@pytest.mark.parametrize("samples", [300, 30_000])
+def test_the_automatic_choice_finds_the_delay_and_the_order(samples):
+    model = fit(hidden_state(samples, 0))
     assert model.lifting.delays >= 1
     assert worst_error(model, hidden_state(50, 1)) < 1e-3
 

@@ -17,4 +17,4 @@ def test_three_lifts_follow_three_references(foam, tmp_path):
     tuned, switched = (task["controllers"][name] for name in ("tuned", "switched"))
     assert all(error < 0.15 * tuned["reference_rms"][n] for n, error in tuned["rms_error"].items())
     assert switched["cost"] < 0.2 * task["uncontrolled"]["cost"]
-    assert "data:image/webp" in (results / "report.html").read_text()
+    assert "data:image/gif" in (results / "report.html").read_text()

@@ -46,6 +46,8 @@ def test_every_shipped_study_is_valid(plan, path):
         ({"models": {"dmd": {"order": 9}}}, "limit is 2500"),
         ({"models": {"dmd": {"order": 3}}}, "models.dmd: Too little data"),
         ({"models": {"dmd": {"terms": ["Cx^2"]}}}, "'Cx' is unknown"),
+        ({"training": {"hold": 5}}, "training.hold: it should be a list, not 5"),
+        ({"variants": {"a": {"study": "b"}}}, "study holds for the whole study"),
         ({"noise": "0,05"}, "decimal point"),
         ({"case": "nowhere"}, "no case folder nowhere"),
         ({"control": {"interval": 0.3}}, "no multiple of the time step"),
