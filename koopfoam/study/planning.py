@@ -152,9 +152,6 @@ class Planner:
         if study.case and study.coupling != "restart":
             trial = self._add("coupling", "coupling", {"coupling": study.coupling}, needs=start)
             start = start | {"coupling": [trial]}
-            for job in self.jobs:
-                if job.kind == "simulate" and study.coupling == "live":
-                    job.after.append(trial)  # so that a failed trial stops the study early
         for task_name, task in study.tasks.items():
             for name, controller in study.controllers.items():
                 reference = objectives.references(task, layout, controller.horizon)

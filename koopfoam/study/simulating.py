@@ -40,11 +40,7 @@ def spin_up(order: Order) -> dict[str, Any]:
     if checkpoint:
         plant, run = order.plant(checkpoint.state, layout.rest), checkpoint.run
     else:
-        plant = (
-            _initial_plant(order, 0)
-            if spec["plant"]
-            else order.plant(order.needed("case"), layout.rest)
-        )
+        plant = _initial_plant(order, 0)
         run = lead_in(plant, spec["kick"])
     with plant:
         run, _ = _play(order, plant, run, inputs)
@@ -101,6 +97,9 @@ def draw(order: Order, frames: Path, path: Path) -> None:
 
 
 def _initial_plant(order: Order, start: int) -> Plant:
+    """The plant before any spin-up. An equation has several initial states to `start` from."""
+    if not order.spec["plant"]:
+        return order.plant(order.needed("case"), order.layout.rest)
     equation = EQUATIONS[order.spec["plant"]]
     return equation(order.layout, equation.starts[start % len(equation.starts)])
 

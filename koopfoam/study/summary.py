@@ -65,8 +65,9 @@ class _Cell:
             return None
         measured = {n: scores.oscillation(run.times, run.column(n)) for n in run.observation_names}
         published = (self._entry["control"].get("published") or {}).get("values", {})
-        spectrum = scores.free_spectrum(run)
-        mode = spectrum.strongest_oscillation(run) if spectrum else None
+        frequency, spectrum = None, scores.free_spectrum(run)
+        if spectrum and (mode := spectrum.strongest_oscillation(run)) is not None:
+            frequency = spectrum.frequencies[mode]
         return {
             "from": run.start,
             "measured": measured,
@@ -77,9 +78,7 @@ class _Cell:
                 for name, values in published.items()
                 for quantity, value in values.items()
             ],
-            "koopman_frequency": spectrum.frequencies[mode]
-            if spectrum and mode is not None
-            else None,
+            "koopman_frequency": frequency,
         }
 
     def _model(self, name: str) -> dict[str, Any]:
@@ -122,10 +121,12 @@ def _medians(cells: list[dict[str, Any]]) -> list[dict[str, Any]]:
                 head = {"cell": others, "task": task, "controller": name}
                 group = groups.setdefault(repr(head), head | {"loops": [], "marks": []})
                 model = cell["models"].get(cell["config"]["controllers"][name]["model"], {})
-                group["marks"] += filter(
-                    None, [loop.get("failure") or model.get("diverges") and "model diverges"]
-                )
-                group["loops"] += [loop] * ("failure" not in loop)
+                if "failure" in loop:
+                    group["marks"].append(loop["failure"])
+                    continue
+                group["loops"].append(loop)
+                if model.get("diverges"):
+                    group["marks"].append("model diverges")
     for group in groups.values():
         loops = group.pop("loops")
         group |= {"seeds": len(loops), "marks": sorted(set(group["marks"]))}

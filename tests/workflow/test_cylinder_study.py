@@ -48,6 +48,10 @@ def test_only_what_a_change_reaches_runs_again(finished):
     try:
         study_folder(folder, controllers={"mpc": {"horizon": 4}})
         assert planned(folder) == {"control", "summary", "report", "all"}
+        study_folder(folder, coupling="live")
+        assert planned(folder) == {"coupling", "control", "summary", "report", "all"}
+        study_folder(folder, validation={"steps": 3})
+        assert planned(folder) == {"validate", "summary", "report", "all"}
         edit(folder / "foam_cases/cylinder/constant/transportProperties", "0.01", "0.02")
         assert {"mesh", "train"} <= planned(study_folder(folder))
     finally:

@@ -1,7 +1,6 @@
 # Load and check the study, and look up the job behind each rule's wildcards.
 
 import os
-import sys
 from pathlib import Path
 
 # numpy's threads would fight the solvers, and make results depend on the number of cores.
