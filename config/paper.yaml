@@ -7,10 +7,6 @@ coupling: auto
 control: {time_step: 0.0125}
 overrides:
   system/blockMeshDict: {nRadial: 128, nRear: 60, nTop: 40, nFront: 32, nBottom: 40}
-  system/fvSolution:
-    solvers:
-      p: {solver: GAMG, smoother: GaussSeidel}
-      pFinal: {solver: GAMG, smoother: GaussSeidel}
 
 training: {duration: 3000, runs: 4, hold: [1, 10]}
 validation: {duration: 20}

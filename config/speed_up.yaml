@@ -12,10 +12,6 @@ variants:
     control: {time_step: 0.0125, spin_up: 0}
     overrides:
       system/blockMeshDict: {nRadial: 128, nRear: 60, nTop: 40, nFront: 32, nBottom: 40}
-      system/fvSolution:
-        solvers:
-          p: {solver: GAMG, smoother: GaussSeidel}
-          pFinal: {solver: GAMG, smoother: GaussSeidel}
     training: {duration: 50, runs: 2, hold: [2, 2]}
     validation: {duration: 0}
     models:

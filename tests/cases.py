@@ -60,17 +60,11 @@ class Bench:
         self.case.mkdir(parents=True)
         outline, log = case_outline(study, self.foam), folder / "log"
         self.prepared = prepare(self.foam, source, outline, study.overrides, ranks, self.case, log)
-        self.rest, self.state = self.prepared.layout.rest, self.case
-
-    def spin_up(self, intervals):
-        plant = RestartPlant(self.workspace(), self.rest)
-        plant.run(np.tile(self.rest, (intervals, 1)))
-        self.state = self.folder / "state"
-        plant.save(self.state)
+        self.rest = self.prepared.layout.rest
 
     def workspace(self):
         run, log = self.folder / "run", self.folder / "log"
-        return Workspace(self.foam, self.case, self.prepared, self.state, run, log)
+        return Workspace(self.foam, self.case, self.prepared, self.case, run, log)
 
     def scheduled(self, inputs):
         return RestartPlant(self.workspace(), self.rest).run(inputs)

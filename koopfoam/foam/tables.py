@@ -1,6 +1,5 @@
 """One table that a function object wrote, in the layout of any OpenFOAM version."""
 
-import io
 import re
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,7 +11,6 @@ from koopman.trajectory import Array
 
 _HEADER = re.compile(r"(?:[ \t\r]*(?:#.*)?\n)*")
 _PROBE = re.compile(r"(?m)^#\s*Probe\s+(\d+)\s+(\(.*?\))")
-_NO_BRACKETS = str.maketrans("()", "  ")
 _COMPONENTS = {
     3: ["x", "y", "z"],
     6: ["xx", "xy", "xz", "yy", "yz", "zz"],
@@ -55,7 +53,7 @@ def parse(text: str, path: Path) -> Table:
         if "#" in body or not _even(body, first):
             raise ValueError
         names = _names(titles, first, path)
-        numbers: Array = np.loadtxt(io.StringIO(body.translate(_NO_BRACKETS)), ndmin=2)
+        numbers: Array = np.loadtxt(_without_brackets(body).split("\n"), ndmin=2, comments=None)
     except ValueError:
         names, numbers = _row_by_row(header, body, titles, path)
     numbers[np.abs(numbers) > _OUTSIDE] = np.nan
@@ -64,6 +62,10 @@ def parse(text: str, path: Path) -> Table:
         numbers[:back][numbers[:back, 0] >= numbers[back, 0], 0] = np.nan
     numbers = numbers[~np.isnan(numbers[:, 0])]
     return Table(names[1:], numbers[:, 0], numbers[:, 1:], probes)
+
+
+def _without_brackets(text: str) -> str:
+    return text.replace("(", " ").replace(")", " ")
 
 
 def _even(body: str, first: list[str]) -> bool:
@@ -86,7 +88,7 @@ def _groups(line: str) -> list[str]:
 
 def _cells(group: str) -> list[str]:
     """The components of a vector, or else the one number or word."""
-    return group.translate(_NO_BRACKETS).split() if group.startswith("(") else [group]
+    return _without_brackets(group).split() if group.startswith("(") else [group]
 
 
 def _titles(header: str, row: list[str], path: Path) -> list[str]:

@@ -82,9 +82,13 @@ def test_live_equals_restart_about_a_tilted_axis_off_the_centre(tmp_path):
     assert np.abs(live(bench, INPUTS) - bench.stepped(INPUTS)).max() < 1e-8
 
 
+def test_live_stays_equal_to_an_unbroken_run_on_the_shipped_cylinder(tmp_path):
+    bench, inputs = Bench(ROOT / "foam_cases/cylinder", tmp_path), np.tile(INPUTS, (10, 1))
+    assert np.abs(live(bench, inputs) - bench.scheduled(inputs)).max() < 1e-8
+
+
 def test_live_equals_restart_with_three_patches(tmp_path):
     bench = Bench(ROOT / "foam_cases/pinball", tmp_path)
-    bench.spin_up(4)  # the pressure solver magnifies rounding errors in the impulsive start
     inputs = INPUTS.reshape(2, 3)
     assert np.abs(live(bench, inputs) - bench.stepped(inputs)).max() < 1e-8
 
