@@ -20,6 +20,7 @@ from koopman.model import Form, Model
 from koopman.trajectory import Array
 
 MAX_UNKNOWNS = 8000
+_BATCH = 2000  # pairs that are reduced at a time, so that they stay in the cache
 _RANK_TOLERANCE = 1e-10
 
 
@@ -78,8 +79,9 @@ class Regression:
         touches = np.packbits(shares != 0, axis=1)
         _, groups = np.unique(touches.view(f"V{touches.shape[1]}").ravel(), return_inverse=True)
         parts = [] if earlier is None else [earlier]
-        for group in np.unique(groups):
-            rows = np.flatnonzero(groups == group)
+        batch = max(_BATCH, 8 * self.width)
+        members = (np.flatnonzero(groups == group) for group in np.unique(groups))
+        for rows in (part for m in members for part in np.array_split(m, -(-len(m) // batch))):
             touched = shares[rows[0]] != 0
             equations = self.equations(Pairs(*(x[rows] for x in pairs)), shares[rows][:, touched])
             equations *= np.sqrt(weights[rows, None])

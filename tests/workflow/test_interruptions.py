@@ -11,12 +11,14 @@ from tests.cases import snakemake, snakemake_command, solvers_in, study_folder
 LOOP = "results/tiny/control/wave/mpc.csv"
 
 
-def interrupt(folder, ready, stop):
-    """Start the study, and `stop` it once `ready` finds a file."""
+def interrupt(folder, job, stop):
+    """Start the study, and `stop` it once `job` has written a new checkpoint."""
+    pattern = f"results/tiny/work/{job}*/checkpoint-*[0-9]"
+    old = set(folder.glob(pattern))
     with subprocess.Popen(
         snakemake_command(LOOP), cwd=folder, start_new_session=True, stderr=subprocess.DEVNULL
     ) as workflow:
-        while not any((folder / "results/tiny").glob(ready)):
+        while set(folder.glob(pattern)) <= old:
             assert workflow.poll() is None
             time.sleep(0.005)
         stop(workflow)
@@ -28,15 +30,19 @@ def interrupt(folder, ready, stop):
         snakemake(folder, "--unlock")
 
 
-@pytest.mark.parametrize(("coupling", "every"), [("restart", 12), ("live", 60)])
-def test_a_killed_study_ends_as_an_unbroken_one(foam, difference, tmp_path, coupling, every):
+@pytest.mark.parametrize(
+    ("coupling", "every", "duration"), [("restart", 12, 12), ("live", 60, 200)]
+)
+def test_a_killed_study_ends_as_an_unbroken_one(
+    foam, difference, tmp_path, coupling, every, duration
+):
     settings = {
         "coupling": coupling,
         "checkpoint": every,
         "noise": 0.01,
-        "training": {"duration": 3 * every},
+        "training": {"duration": 4 * every},
         "controllers": {"mpc": {"online": {"every": 1.75, "epsilon": 0.01}}},
-        "tasks": {"wave": {"duration": every}},
+        "tasks": {"wave": {"duration": duration}},
     }
     whole, broken = (study_folder(tmp_path / name, **settings) for name in ("whole", "broken"))
     snakemake(whole, LOOP)
@@ -50,18 +56,17 @@ def test_a_killed_study_ends_as_an_unbroken_one(foam, difference, tmp_path, coup
         return stop
 
     def kill_the_solver(_):
-        while not (solvers := solvers_in(broken)):
-            pass
-        solvers[0].kill()
+        (solver,) = solvers_in(broken)
+        solver.kill()
 
     results = broken / "results/tiny"
-    interrupt(broken, "work/training*/checkpoint-*[0-9]", signal_group(signal.SIGKILL))
+    interrupt(broken, "training", signal_group(signal.SIGKILL))
     spun_up = (results / "uncontrolled.csv").stat().st_mtime_ns
     if coupling == "live":
-        interrupt(broken, "work/control*/checkpoint-*[0-9]", kill_the_solver)
+        interrupt(broken, "control", kill_the_solver)
         assert (broken / f"{LOOP}.partial").exists() and not (broken / LOOP).exists()
     last = signal.SIGKILL if coupling == "live" else signal.SIGINT
-    interrupt(broken, f"work/control*/checkpoint-*{2 * every + 1:09}", signal_group(last))
+    interrupt(broken, "control", signal_group(last))
     assert not (broken / LOOP).exists()
     snakemake(broken, LOOP)
 
