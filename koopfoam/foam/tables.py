@@ -50,11 +50,9 @@ def parse(text: str, path: Path) -> Table:
     first = _groups(body[: body.index("\n")])
     titles = _titles(header, first, path)
     try:
-        if "#" in body or not _even(body, first):
-            raise ValueError
         names = _names(titles, first, path)
         numbers: Array = np.loadtxt(_without_brackets(body).split("\n"), ndmin=2, comments=None)
-    except ValueError:
+    except ValueError:  # words, a second header, or damage
         names, numbers = _row_by_row(header, body, titles, path)
     numbers[np.abs(numbers) > _OUTSIDE] = np.nan
     # A time that steps back marks a restart within the file, and voids what it overlaps.
@@ -66,11 +64,6 @@ def parse(text: str, path: Path) -> Table:
 
 def _without_brackets(text: str) -> str:
     return text.replace("(", " ").replace(")", " ")
-
-
-def _even(body: str, first: list[str]) -> bool:
-    brackets = sum(group.count("(") for group in first)
-    return not brackets or body.count("(") == body.count(")") == brackets * body.count("\n")
 
 
 def _groups(line: str) -> list[str]:
