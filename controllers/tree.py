@@ -76,8 +76,7 @@ class Tree:
         self._problem, self._choices = problem, choices
         self._root_weights = np.sqrt(problem.weights)
         self._matrices = model.matrix(choices)
-        self._limited = bool(np.isfinite(problem.max_change).any())
-        self._linked = self._limited or bool(problem.change_penalty.any())
+        self._linked = bool(np.isfinite(problem.max_change).any() or problem.change_penalty.any())
         self._link = self._change_cost(choices[:, None] - choices)
         own = (choices - problem.rest) ** 2 @ problem.input_penalty
 

@@ -92,15 +92,14 @@ def append(path: Path, entries: Mapping[str, Any]) -> None:
 
 def override(path: Path, entries: Mapping[str, Any]) -> None:
     """Like `append`, but a top-level value changes in place, so that macros see the new one."""
-    text, rest = path.read_bytes(), {}
+    text = path.read_bytes()
     for key, value in entries.items():
         found = re.search(rb"(?m)^%s\s[^;{}]*;" % re.escape(key.encode()), text)
         if found and not isinstance(value, Mapping):
             text = text[: found.start()] + render({key: value}).encode() + text[found.end() :]
-        rest[key] = value
     path.unlink()
     path.write_bytes(text)
-    append(path, rest)
+    append(path, entries)
 
 
 def _entries(tokens: Iterator[str]) -> Entries:

@@ -60,7 +60,7 @@ class _View:
         if len(flow["walls"]):
             marks = np.vstack([flow["walls"], flow["probes"]])
             size = np.ptp(marks, axis=0)
-            room = 0.2 * size.max() + 0.15 * size[::-1].min()
+            room = 0.2 * size.max() + 0.15 * size.min()
             onward = marks[-1] - flow["walls"].mean(axis=0)  # the wake lies where the probes do
             onward *= np.abs(onward) == np.abs(onward).max()
             self._low = np.maximum(self._low, marks.min(axis=0) - 1.3 * room + onward.clip(max=0))

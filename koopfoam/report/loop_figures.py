@@ -16,7 +16,6 @@ from koopfoam.report.style import (
     picture,
 )
 from koopfoam.study import objectives
-from koopfoam.study.config import Costs
 from koopman.trajectory import Trajectory
 
 _MOST_TRACKED = 4
@@ -56,7 +55,7 @@ def _running_cost(
     results: Results, task: str, runs: dict[str, Trajectory], free: Trajectory
 ) -> Picture:
     layout, settings = results.layout, results.study.tasks[task]
-    problem = objectives.problem(objectives.objective(settings, Costs(), layout), 1, layout)
+    problem = objectives.scoring(settings, layout)
     targets = np.column_stack(list(objectives.references(settings, layout).values()))
     width = layout.steps(_WINDOW if settings.duration > 5 * _WINDOW else settings.duration / 10)
     figure, ((one,),) = panels(1, height=2.4)

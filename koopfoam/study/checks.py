@@ -26,7 +26,7 @@ def check_tasks(study: Study, layout: Layout) -> None:
             with blaming("track"):
                 positions(list(task.track), layout.observations, "observation")
             objectives.references(task, layout)
-            objectives.problem(objectives.objective(task, task, layout), 1, layout)
+            objectives.scoring(task, layout)
         for name, controller in study.controllers.items():
             with blaming(f"controllers.{name}, on tasks.{task_name}"):
                 levels = layout.levels

@@ -15,7 +15,7 @@ class Job:
     """Makes the files named `name` plus a suffix, from `spec` and the results that it `needs`.
 
     It waits for the jobs in `after` too, but does not depend on their results. `simulated` is the
-    number of intervals that it runs, from which its priority and resources follow.
+    number of intervals that it runs, from which its resources follow.
     """
 
     kind: str

@@ -22,14 +22,12 @@ _DIVERGING = 10  # times the error of "nothing changes"
 
 def training_data(order: Order) -> list[Trajectory]:
     """What the model of `order` is fitted to, noise included."""
-    data, settings = order.spec["data"], ModelSettings.model_validate(order.spec["model"])
-    return chosen_data(
-        as_measured(_true_runs(order), data["noise"], data["seed"]), settings, order.layout
-    )
+    return _as_fitted(order, _true_runs(order))
 
 
 def fit(order: Order) -> dict[str, Any]:
-    settings, runs = ModelSettings.model_validate(order.spec["model"]), training_data(order)
+    settings, truth = ModelSettings.model_validate(order.spec["model"]), _true_runs(order)
+    runs = _as_fitted(order, truth)
     order.path(".npz").unlink(missing_ok=True)
     if order.swept and (shortage := checks.shortage(settings, order.layout, runs)):
         return {"failure": "too little data", "reason": shortage}
@@ -45,7 +43,7 @@ def fit(order: Order) -> dict[str, Any]:
         "ridge": model.ridge,
         "sharing": model.sharing,
         "training_time": model.interval * sum(len(run.inputs) for run in runs),
-        "noise": noise_sizes(_true_runs(order), order.spec["data"]["noise"]),
+        "noise": noise_sizes(truth, order.spec["data"]["noise"]),
         "candidates": [candidate._asdict() for candidate in model.candidates],
         "seconds_per_interval": _time_per_step(model, runs),
     }
@@ -82,6 +80,11 @@ def validation(order: Order) -> dict[str, Any]:
 def _true_runs(order: Order) -> list[Trajectory]:
     with warnings.catch_warnings(action="ignore"):  # gaps were reported when the study was read
         return logged_runs(list(order.spec["data"]["files"]), order.layout) + order.runs("training")
+
+
+def _as_fitted(order: Order, truth: list[Trajectory]) -> list[Trajectory]:
+    data, settings = order.spec["data"], ModelSettings.model_validate(order.spec["model"])
+    return chosen_data(as_measured(truth, data["noise"], data["seed"]), settings, order.layout)
 
 
 def _without_last_fifth(order: Order, model: Model) -> tuple[Model, dict[str, list[Trajectory]]]:

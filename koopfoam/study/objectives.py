@@ -49,6 +49,11 @@ def problem(goal: Objective, horizon: int, layout: Layout, levels: Levels | None
     return Problem(goal, horizon, layout.interval, *names, levels or layout.levels)
 
 
+def scoring(task: Task, layout: Layout) -> Problem:
+    """The task's own objective, which scores every loop whatever its controller was told."""
+    return problem(objective(task, Costs(), layout), 1, layout)
+
+
 def references(task: Task, layout: Layout, beyond: int = 0) -> dict[str, Array]:
     """Each tracked observation's reference at the task's samples, and at `beyond` more."""
     steps = layout.steps(task.duration)

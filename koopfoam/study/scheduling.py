@@ -1,4 +1,4 @@
-"""What the workflow's rules ask of a plan: inputs, orders, priorities and resources."""
+"""What the workflow's rules ask of a plan: inputs, orders and resources."""
 
 import json
 from functools import cached_property

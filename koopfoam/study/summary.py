@@ -10,7 +10,7 @@ import numpy as np
 from koopfoam.files.text import read_json, write_json
 from koopfoam.plants.base import Layout
 from koopfoam.study import objectives, scores
-from koopfoam.study.config import Costs, Study
+from koopfoam.study.config import Study
 from koopfoam.study.job import suffixed
 from koopfoam.study.order import read_run
 from koopfoam.study.subject import EQUATIONS
@@ -35,12 +35,14 @@ class _Cell:
         self._layout = Layout.model_validate(entry["layout"])
 
     def summary(self) -> dict[str, Any]:
-        entry, study = self._entry, self._study
+        entry, study, plant = self._entry, self._study, self._plant()
         return {
             **{key: entry[key] for key in ("cell", "config", "control", "case_digest", "layout")},
-            "plant": self._plant(),
+            "plant": plant,
             "uncontrolled": self._uncontrolled() if "uncontrolled" in self._stems else None,
-            "models": {name: self._model(name) for name in study.models},
+            "models": {
+                name: self._model(name, plant["seconds_per_interval"]) for name in study.models
+            },
             "tasks": {name: self._task(name) for name in study.tasks},
             "files": {
                 name: str(Path(stem).relative_to(self._folder))
@@ -81,17 +83,16 @@ class _Cell:
             "koopman_frequency": frequency,
         }
 
-    def _model(self, name: str) -> dict[str, Any]:
+    def _model(self, name: str, pace: float | None) -> dict[str, Any]:
         found = self._record(f"validation/models/{name}") | self._record(f"models/{name}")
-        if "failure" not in found and (pace := self._plant()["seconds_per_interval"]):
+        if "failure" not in found and pace:
             found["speed_up"] = pace / found["seconds_per_interval"]
         return found
 
     def _task(self, name: str) -> dict[str, Any]:
         layout, task = self._layout, self._study.tasks[name]
         reference = objectives.references(task, layout)
-        # Every loop is scored by the task's objective, whatever its controller was told.
-        problem = objectives.problem(objectives.objective(task, Costs(), layout), 1, layout)
+        problem = objectives.scoring(task, layout)
 
         def score(job: str) -> dict[str, Any]:
             run = read_run(suffixed(self._stems[job], ".csv"), layout)
