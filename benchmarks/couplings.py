@@ -11,12 +11,12 @@ from benchmarks.timing import Row, in_turn, seconds
 from controllers import BilinearMPC, Objective
 from koopfoam import Plant, open_plant, read_trajectories
 from koopfoam.files.settings import read_yaml
-from koopfoam.foam.coupling import choose
-from koopfoam.foam.installation import Installation
-from koopfoam.foam.plant import LivePlant, RestartPlant
-from koopfoam.foam.prepared import Prepared
-from koopfoam.foam.workspace import Workspace
-from koopfoam.study.loop import Loop
+from koopfoam.foam.case.prepared import Prepared
+from koopfoam.foam.coupling.choice import choose
+from koopfoam.foam.coupling.plant import LivePlant, RestartPlant
+from koopfoam.foam.coupling.workspace import Workspace
+from koopfoam.foam.system.installation import Installation
+from koopfoam.study.loop.closed import Loop
 from koopman import Trajectory, load_model
 
 _STEPS = 120

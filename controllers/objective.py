@@ -120,12 +120,15 @@ class Problem:
 
     def cost(self, tracked: Array, targets: Array, inputs: Array, previous: Array) -> Array:
         """(...): the cost of `inputs` (..., steps, m) that lead to `tracked` (..., steps, r)."""
-        changes = self.changes(inputs, previous)
+        return self.stage_costs(tracked, targets, inputs, previous).sum(axis=-1)
+
+    def stage_costs(self, tracked: Array, targets: Array, inputs: Array, previous: Array) -> Array:
+        """(..., steps): that cost, step by step."""
         return (
             (tracked - targets) ** 2 @ self.weights
             + (inputs - self.rest) ** 2 @ self.input_penalty
-            + changes**2 @ self.change_penalty
-        ).sum(axis=-1)
+            + self.changes(inputs, previous) ** 2 @ self.change_penalty
+        )
 
     def changes(self, inputs: Array, previous: Array) -> Array:
         """(..., steps, m): how far each of `inputs` lies from the one before it."""

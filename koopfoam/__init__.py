@@ -1,8 +1,17 @@
 """From an OpenFOAM case to a feedback controller."""
 
+from koopfoam import siblings  # noqa: F401  # before anything that imports them
 from koopfoam.files.trajectories import read_trajectories, write_trajectory
-from koopfoam.foam.output import read_output
+from koopfoam.foam.sensors.output import read_output
 from koopfoam.opening import open_plant
 from koopfoam.plants.base import Plant
+from koopfoam.template import WORKFLOW
 
-__all__ = ["Plant", "open_plant", "read_output", "read_trajectories", "write_trajectory"]
+__all__ = [
+    "WORKFLOW",
+    "Plant",
+    "open_plant",
+    "read_output",
+    "read_trajectories",
+    "write_trajectory",
+]

@@ -20,13 +20,13 @@ def say(message: str, log: Path | None = None) -> None:
 
 
 @contextmanager
-def plain_messages(log: Path | None = None, prefix: str = "") -> Iterator[None]:
-    """Show each warning once, and end the program on a user's error. `log` starts afresh."""
-    shown: set[str] = set()
+def plain_messages(log: Path | None = None, prefix: str = "") -> Iterator[list[str]]:
+    """Show and list each warning once, and end the program on a user's error. `log` is new."""
+    shown: list[str] = []
 
     def show(message: Warning | str, *_: object, **__: object) -> None:
         if str(message) not in shown:
-            shown.add(str(message))
+            shown.append(str(message))
             say(f"{prefix}warning: {message}", log)
 
     with warnings.catch_warnings(action="always", category=UserNotice):
@@ -35,13 +35,13 @@ def plain_messages(log: Path | None = None, prefix: str = "") -> Iterator[None]:
             if log:
                 log.parent.mkdir(parents=True, exist_ok=True)
                 log.write_bytes(b"")
-            yield
+            yield shown
         except BrokenPipeError:
             raise
         except (UserError, OSError) as error:
             full = isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT)
             say(f"{prefix}error: {error}{'. Free some space, and run again.' * full}", log)
-            sys.exit(1)
+            sys.exit(getattr(error, "exit_code", 1))
         except KeyboardInterrupt:
             sys.exit(130)
         except Exception:

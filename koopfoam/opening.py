@@ -1,26 +1,25 @@
-"""Open a plant for a loop of the user's own."""
+"""Open a plant outside the workflow, for a loop of the user's own."""
 
 import tempfile
-import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
+from koopfoam.files.folders import remove
 from koopfoam.files.settings import validated
-from koopfoam.foam.coupling import Coupling, choose
-from koopfoam.foam.plant import LivePlant, RestartPlant
-from koopfoam.foam.preparation import prepare
-from koopfoam.foam.workspace import Workspace
-from koopfoam.plants.base import Plant
-from koopfoam.study.config import Study
-from koopfoam.study.subject import EQUATIONS, case_outline, equation_control, installation, lead_in
-from koopman.errors import UserNotice
+from koopfoam.foam.rehearsal import prepare
+from koopfoam.foam.rig import CaseRig
+from koopfoam.foam.system.log import Log
+from koopfoam.plants.base import MAX_INTERVALS, Plant, Timing
+from koopfoam.plants.equation import EquationRig
+from koopfoam.plants.rig import Choice, Coupling, Rig, Stepping
+from koopfoam.study.loop.scheduled import Minder, spin_up
+from koopfoam.study.settings.schema import Study
+from koopfoam.study.settings.subjects import EQUATIONS, case_outline, equation_control, installation
+from koopman.errors import notify
 from koopman.trajectory import Trajectory
-
-_LIVE_STEPS = 1000  # per start of the solver, since the length of the loop is unknown
 
 
 @contextmanager
@@ -40,44 +39,60 @@ def open_plant(
     subject = {"study": "python", "plant" if name in EQUATIONS else "case": str(name)}
     settings = {"coupling": coupling, "control": control, "overrides": overrides, "ranks": ranks}
     study = validated(Study, {**subject, **settings}, "open_plant")
-    if study.plant:
-        timing, layout = equation_control(study)
-        equation = EQUATIONS[study.plant](layout, EQUATIONS[study.plant].starts[0])
-        equation.history = _spin_up(equation, timing.spin_up, 0)
-        yield equation
-        return
+    with spun_up(study) as start, start.plant() as plant:
+        yield plant
 
+
+@dataclass(frozen=True)
+class Start:
+    """The `state` of a `rig` at the end of its spin-up, `history`."""
+
+    rig: Rig
+    state: Path
+    history: Trajectory
+    choice: Choice
+
+    def plant(self, steps: int = MAX_INTERVALS, save_every: int = 1) -> Plant:
+        """A new plant in that state. Close it before the next."""
+        stepping = Stepping(self.choice, steps, save_every)
+        plant = self.rig.restored(self.state, self.rig.layout.rest, stepping)
+        plant.history = self.history
+        return plant
+
+
+@contextmanager
+def spun_up(study: Study) -> Iterator[Start]:
+    with temporary_rig(study) as (rig, timing, scratch):
+        history = spin_up(rig, timing, scratch / "state", Minder())
+        choice = rig.choose(study.coupling, scratch / "state")
+        if choice.reason:
+            notify(f"Using the restart coupling. {choice.reason}")
+        yield Start(rig, scratch / "state", history, choice)
+
+
+@contextmanager
+def temporary_rig(study: Study) -> Iterator[tuple[Rig, Timing, Path]]:
+    """The study's rig, its timing, and a folder that goes with it. An error leaves the log."""
+    if not study.case:
+        timing, layout = equation_control(study)
+        with tempfile.TemporaryDirectory(prefix="koopfoam-") as scratch:
+            yield EquationRig(EQUATIONS[study.plant or ""], layout), timing, Path(scratch)
+        return
     foam = installation(study.site)
     outline = case_outline(study, foam)
-    log = Path(tempfile.mkdtemp(prefix="koopfoam-"), "solver.log")
-    with tempfile.TemporaryDirectory(dir=log.parent) as scratch:
-        case, state, rest = Path(scratch, "case"), Path(scratch, "state"), outline.layout.rest
-        prepared = prepare(foam, Path(name), outline, study.overrides, ranks, case, log)
-
-        def workspace(start: Path = state) -> Workspace:
-            return Workspace(foam, case, prepared, start, Path(scratch, "run"), log)
-
-        plant = RestartPlant(workspace(case), rest)
-        history = _spin_up(plant, outline.control.spin_up, outline.control.kick)
-        plant.save(state)
-        barrier, reason = choose(coupling, workspace)
-        if reason:
-            warnings.warn(f"Using the restart coupling. {reason}", UserNotice, stacklevel=3)
-        plant = (
-            LivePlant(workspace(), rest, barrier, _LIVE_STEPS, 1)
-            if barrier
-            else RestartPlant(workspace(), rest)
-        )
-        plant.history = history
-        with plant:
-            yield plant
-    log.unlink()
-    log.parent.rmdir()
+    with scratch_log() as log, tempfile.TemporaryDirectory(dir=log.path.parent) as scratch:
+        case = Path(scratch, "case")
+        prepare(foam, Path(study.case), outline, study.overrides, study.ranks, case, log)
+        yield CaseRig(foam, case, Path(scratch, "run"), log), outline.control, Path(scratch)
 
 
-def _spin_up(plant: Plant, duration: float, kick: float) -> Trajectory:
-    run = lead_in(plant, kick)
-    if not duration:
-        return run
-    inputs = np.tile(plant.layout.rest, (plant.layout.steps(duration), 1))
-    return run.extended(inputs, plant.run(inputs))
+def new_log() -> Log:
+    """A log in a new temporary folder."""
+    return Log(Path(tempfile.mkdtemp(prefix="koopfoam-"), "solver.log"))
+
+
+@contextmanager
+def scratch_log() -> Iterator[Log]:
+    """A new log, whose folder stays behind only after an error."""
+    yield (log := new_log())
+    remove(log.path.parent)

@@ -8,8 +8,8 @@ from typing import BinaryIO
 
 
 @contextmanager
-def atomic_write(path: str | Path) -> Iterator[BinaryIO]:
-    """A binary file that takes the name `path` only once all of it is on disk."""
+def atomic_write(path: str | Path, durable: bool = True) -> Iterator[BinaryIO]:
+    """A binary file that takes the name `path` only once it is whole and, if `durable`, on disk."""
     path = Path(path)
     path.parent.mkdir(parents=True, exist_ok=True)
     draft = path.with_name(f".{path.name}.{os.getpid()}.draft")
@@ -17,7 +17,8 @@ def atomic_write(path: str | Path) -> Iterator[BinaryIO]:
         with draft.open("wb") as file:
             yield file
             file.flush()
-            os.fsync(file.fileno())
+            if durable:
+                os.fsync(file.fileno())
         draft.replace(path)
     finally:
         draft.unlink(missing_ok=True)

@@ -1,11 +1,14 @@
 """The one error and the one warning that a user's own input can cause."""
 
+import warnings
 from collections.abc import Iterable
 from difflib import get_close_matches
 
 
 class UserError(ValueError):
     """A problem that the user can cure. The message names the cause and the cure."""
+
+    exit_code = 1
 
 
 class UserNotice(UserWarning):
@@ -19,3 +22,8 @@ def suggest(name: str, known: Iterable[str]) -> str:
     close = get_close_matches(name.casefold(), folded, n=1)
     guess = f"Did you mean '{folded[close[0]]}'? " if close else ""
     return f"{guess}Choose from: {', '.join(names)}." if names else "There are none."
+
+
+def notify(message: str) -> None:
+    """Issue a `UserNotice`."""
+    warnings.warn(message, UserNotice, stacklevel=3)

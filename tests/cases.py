@@ -9,16 +9,16 @@ from pathlib import Path
 import numpy as np
 import psutil
 import yaml
-
 from koopfoam.cli.folder import init
+
 from koopfoam.files.settings import merged
-from koopfoam.foam import dictionaries
-from koopfoam.foam.installation import Installation
-from koopfoam.foam.plant import RestartPlant
-from koopfoam.foam.preparation import prepare
-from koopfoam.foam.workspace import Workspace
-from koopfoam.study.config import Study
-from koopfoam.study.subject import case_outline
+from koopfoam.foam.coupling.plant import RestartPlant
+from koopfoam.foam.coupling.workspace import Workspace
+from koopfoam.foam.formats import dictionaries
+from koopfoam.foam.rehearsal import prepare
+from koopfoam.foam.system.installation import Installation
+from koopfoam.study.settings.schema import Study
+from koopfoam.study.settings.subjects import case_outline
 
 ROOT = Path(__file__).parents[1]
 COARSE = {"nRadial": 16, "nRear": 8, "nTop": 6, "nFront": 6, "nBottom": 6, "stretch": 40}

@@ -5,7 +5,7 @@ os.environ["OPENBLAS_NUM_THREADS"] = "1"  # before numpy loads
 import pytest  # noqa: E402
 from hypothesis import settings  # noqa: E402
 
-from koopfoam.foam.installation import Installation  # noqa: E402
+from koopfoam.foam.system.installation import Installation  # noqa: E402
 from koopman import UserError  # noqa: E402
 
 settings.register_profile("quick", derandomize=True, max_examples=30, deadline=None, database=None)

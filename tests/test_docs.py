@@ -12,7 +12,7 @@ import pytest
 import controllers
 import koopfoam
 import koopman
-from koopfoam.foam.control import Actuator, Control, Observation
+from koopfoam.foam.case.control import Actuator, Control, Observation
 from koopfoam.study import config
 from koopfoam.study.plan import load_plan
 from tests.cases import ROOT, Bench, study_folder, tiny_case

@@ -5,17 +5,20 @@ import sys
 
 import typer
 
-from koopfoam.cli import data, folder
+from koopfoam.cli import cases, data, folders, watching
 from koopfoam.messages import plain_messages
 
 app = typer.Typer(
-    help="From an OpenFOAM case to a feedback controller. Run studies with `snakemake --cores 8`.",
+    help="From an OpenFOAM case to a feedback controller. ",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in folder.init, folder.check, folder.add_case, data.read, data.fit, data.predict:
+app.command(context_settings={"allow_extra_args": True, "ignore_unknown_options": True})(
+    watching.run
+)
+for command in folders.init, cases.add_case, cases.check, data.read, data.fit, data.predict:
     app.command()(command)
 
 

@@ -9,12 +9,13 @@ from typing import Annotated, Any
 import numpy as np
 from typer import Argument, Option
 
-import koopman
 from koopfoam.files.settings import blaming
 from koopfoam.files.trajectories import as_csv, read_logs, read_trajectories
-from koopfoam.foam.output import read_output
+from koopfoam.foam.sensors.output import read_output
 from koopfoam.messages import say
-from koopman import UserError, UserNotice
+from koopman.errors import UserError, UserNotice
+from koopman.fitting import fit as fit_model
+from koopman.storage import load_model, save_model
 
 
 def read(
@@ -49,11 +50,11 @@ def fit(
         "delays": _count("--delays", delays),
         "levels": _levels(levels or [], names),
     }
-    model = koopman.fit(runs, **options)
+    model = fit_model(runs, **options)
     for name, values in zip(names, model.levels.values, strict=True):
         if len(values) < 2:
             raise UserError(f"{name} has a single level, so its effect is unknown. Vary it.")
-    koopman.save_model(model, out)
+    save_model(model, out)
     found = "; ".join(
         f"{name} at {', '.join(f'{level:g}' for level in values)}"
         for name, values in zip(names, model.levels.values, strict=True)
@@ -68,7 +69,7 @@ def predict(
     steps: Annotated[int, Option(help="How many intervals ahead.")] = 1,
 ) -> None:
     """Print each observation as the model predicted it that many steps earlier."""
-    model = koopman.load_model(model_file)
+    model = load_model(model_file)
     runs = read_trajectories(file, model.input_names, model.observation_names)
     usable = [run for run in runs if len(run) > model.lifting.delays + steps]
     with blaming(file):

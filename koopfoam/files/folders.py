@@ -33,11 +33,17 @@ def atomic_folder(path: Path) -> Iterator[Path]:
 @contextmanager
 def exclusive_folder(path: Path) -> Iterator[None]:
     """Make the folder `path`, and wait until no other process holds it."""
-    path.mkdir(parents=True, exist_ok=True)
-    descriptor = os.open(path, os.O_RDONLY)
-    try:
-        with suppress(OSError):  # some cluster file systems have no locks
-            fcntl.flock(descriptor, fcntl.LOCK_EX)
-        yield
-    finally:
-        os.close(descriptor)
+    path.parent.mkdir(parents=True, exist_ok=True)
+    lock = path.with_name(f".{path.name}.lock")  # NFS locks only a file that is open for writing
+    while True:
+        with lock.open("ab") as file:
+            with suppress(OSError):  # some cluster file systems have no locks
+                fcntl.flock(file, fcntl.LOCK_EX)
+            if not (lock.exists() and os.path.samestat(lock.stat(), os.fstat(file.fileno()))):
+                continue  # the last holder has deleted it
+            try:
+                path.mkdir(exist_ok=True)
+                yield
+            finally:
+                lock.unlink(missing_ok=True)
+            return

@@ -78,6 +78,19 @@ def read_yaml(path: Path) -> dict[str, Any]:
         return _plain(data, iter(range(_MAX_VALUES)), 0)
 
 
+def snakemake_objection(path: Path) -> str | None:
+    """Why Snakemake, which reads a `--configfile` by itself first, would refuse this one."""
+    try:
+        yaml.safe_load(path.read_bytes().decode())
+    except UnicodeDecodeError:
+        return f"`snakemake --configfile` reads only UTF-8. Save {path} as that."
+    except yaml.YAMLError as error:
+        line = getattr(getattr(error, "problem_mark", None), "line", -1) + 1
+        cause = "a tab. Replace it with a space" if "\\t" in str(error) else "it. Mend the YAML"
+        return f"{path}, line {line}: `snakemake --configfile` will refuse {cause}."
+    return None
+
+
 def validated(schema: type[S], data: Any, source: str | Path) -> S:
     """`data` as `schema`. An error names the `source`, the setting and what it should be."""
     try:

@@ -38,9 +38,9 @@ def read_text(path: Path) -> str:
     return unicodedata.normalize("NFC", text).translate(_INVISIBLE)
 
 
-def write_text(path: Path, text: str) -> None:
+def write_text(path: Path, text: str, durable: bool = True) -> None:
     """Write UTF-8, atomically."""
-    with atomic_write(path) as file:
+    with atomic_write(path, durable) as file:
         file.write(text.encode())
 
 
@@ -48,11 +48,11 @@ def read_json(path: Path) -> Any:
     return json.loads(path.read_bytes())
 
 
-def write_json(path: Path, data: Any) -> None:
+def write_json(path: Path, data: Any, durable: bool = True) -> None:
     """Write strict JSON, atomically. A number that is not finite becomes null."""
     loose = json.dumps(data, default=lambda array: array.tolist())
     strict = json.loads(loose, parse_constant=lambda _: None)
-    write_text(path, json.dumps(strict, indent=1, ensure_ascii=False) + "\n")
+    write_text(path, json.dumps(strict, indent=1, ensure_ascii=False) + "\n", durable)
 
 
 def digest(data: Any) -> str:

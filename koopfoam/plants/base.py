@@ -18,10 +18,14 @@ MAX_INTERVALS = 2_000_000
 
 
 class Input(Settings):
-    """`rest` is the input without control: by default 0, or else the middle level."""
+    """`rest` is the input without control: by default 0, or else the middle level.
+
+    With `ramp` it moves linearly over each interval, from its last value to the new one.
+    """
 
     levels: list[float] = Field(min_length=2)
     rest: float | None = None
+    ramp: bool = False
 
     @model_validator(mode="after")
     def _ordered(self) -> Self:
@@ -33,10 +37,14 @@ class Input(Settings):
 
 
 class Timing(Settings):
-    """The sampling interval, and the uncontrolled time before any run starts."""
+    """The sampling interval, and the uncontrolled time before any run starts.
+
+    That opens with a `kick` of this length, at the highest levels.
+    """
 
     interval: PositiveFloat
     spin_up: NonNegativeFloat = 0
+    kick: NonNegativeFloat = 0
 
 
 class Layout(Settings):
@@ -49,6 +57,10 @@ class Layout(Settings):
     @property
     def rest(self) -> Array:
         return np.array([spec.rest for spec in self.inputs.values()])
+
+    @property
+    def ramps(self) -> list[bool]:
+        return [spec.ramp for spec in self.inputs.values()]
 
     @property
     def levels(self) -> Levels:
@@ -76,8 +88,10 @@ class Plant(ABC):
 
     history: Trajectory
 
-    def __init__(self, layout: Layout) -> None:
+    def __init__(self, layout: Layout, previous: Array | None = None) -> None:
         self.layout = layout
+        self._previous = layout.rest if previous is None else previous
+        self._steps: list[Array] | None = None
 
     def step(self, inputs: float | Sequence[float] | Array) -> Array:
         """Hold `inputs` (m,) for one interval, and return the observation (p,) at its end."""
@@ -96,6 +110,25 @@ class Plant(ABC):
                 "has diverged. Use a shorter time step or smaller inputs."
             )
         return observations
+
+    def first_sample(self) -> Array:
+        """(p,): an observation to open a run with. A solver reports none of its initial fields."""
+        return self.step(self.layout.rest)
+
+    def record_steps(self) -> None:
+        """From now on, keep the observations at every time step of the solver."""
+        self._steps = []
+
+    def take_steps(self) -> Array | None:
+        """(k, 1 + p): those kept since the last call, each after its time since the opening."""
+        if not (rows := self._steps):
+            return None
+        self._steps = []
+        return np.vstack(rows)
+
+    def _note_steps(self, times: Array, observations: Array) -> None:
+        if self._steps is not None:
+            self._steps.append(np.column_stack([times, observations]))
 
     @abstractmethod
     def _run(self, schedule: Array) -> Array: ...

@@ -15,7 +15,7 @@ from koopfoam.report.style import (
     panels,
     picture,
 )
-from koopfoam.study import objectives
+from koopfoam.study.loop import objectives
 from koopman.trajectory import Trajectory
 
 _MOST_TRACKED = 4

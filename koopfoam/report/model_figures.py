@@ -6,8 +6,8 @@ import numpy as np
 
 from koopfoam.report.results import Results
 from koopfoam.report.style import BLACK, GREY, Picture, legend, logarithmic, panels, picture
-from koopfoam.study import scores
-from koopman import spectrum
+from koopfoam.study.loop import scores
+from koopman.spectra import spectrum
 
 _TESTS = {"validation/held_out": "random switching", "validation/sine": "smooth input"}
 

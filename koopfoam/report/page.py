@@ -10,23 +10,19 @@ from koopfoam.files.text import read_json, read_text, write_text
 from koopfoam.report import flow_figures, loop_figures, model_figures, sweep_figures
 from koopfoam.report.results import Results
 from koopfoam.report.style import STYLE
-from koopfoam.study.sweep import label, short_names
+from koopfoam.study.settings.sweep import cell_label
 
 
 def write_report(summary_path: Path, template: Path, path: Path) -> None:
     """Write the page. A sweep gets the full figures for the best cell of each variant."""
     summary = read_json(summary_path)
     cells = summary.get("cells", [summary])
-    names = short_names(list(cells[0]["cell"]))
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
     environment.filters["number"] = lambda x: "n/a" if x is None else f"{float(f'{x:.3g}'):g}"
     environment.filters["percent"] = lambda x: "n/a" if x is None else f"{100 * x:+.1f} %"
-    environment.filters["cell"] = lambda cell: ", ".join(
-        label(value) if axis == "variant" else f"{names[axis]} {label(value)}"
-        for axis, value in cell.items()
-    )
+    environment.filters["cell"] = cell_label
     variants: dict[str | None, list[dict[str, Any]]] = {}
     for cell in cells:
         variants.setdefault(cell["cell"].get("variant"), []).append(cell)

@@ -4,10 +4,10 @@ from pathlib import Path
 from typing import Any
 
 from koopfoam.plants.base import Layout
-from koopfoam.study.config import Study
-from koopfoam.study.job import suffixed
-from koopfoam.study.order import read_run
-from koopman import Model, load_model
+from koopfoam.study.loop.run_files import read_run
+from koopfoam.study.settings.schema import Study
+from koopman.model import Model
+from koopman.storage import load_model
 from koopman.trajectory import Trajectory
 
 
@@ -30,7 +30,7 @@ class Results:
         return job in self.summary["files"]
 
     def path(self, job: str, suffix: str) -> Path:
-        return suffixed(self._folder / self.summary["files"][job], suffix)
+        return self._folder / (self.summary["files"][job] + suffix)
 
     def run(self, job: str) -> Trajectory:
         return read_run(self.path(job, ".csv"), self.layout)

@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.colors import LogNorm
 
 from koopfoam.report.style import BLACK, Picture, panels, picture
-from koopfoam.study.sweep import label, short_names
+from koopfoam.study.settings.sweep import label, short_names
 
 
 def grids(medians: list[dict[str, Any]]) -> Iterator[Picture]:

@@ -2,36 +2,41 @@
 
 
 rule coupling:
-    """Try the live coupling against the restart coupling."""
+    """Try the live coupling against an unbroken run."""
     input:
-        inputs,
+        ticket=study.ticket,
+        case=study.needs("case"),
+        start=study.needs("start"),
     output:
-        outputs("coupling"),
+        record=f"{STEM}.json",
     log:
         LOG,
     wildcard_constraints:
-        name="coupling",
+        name="(flows/[^/]+/)?coupling",
     priority: 40
     conda:
         ENVIRONMENT
-    threads: ranks
+    threads: study.ranks
     resources:
-        runtime=minutes,
-        mem_mb=megabytes,
-        slurm_account=plan.study.site.account,
-        slurm_partition=plan.study.site.partition,
-    params:
-        order=order,
-    script:
-        "../scripts/job.py"
+        **study.solver_resources,
+    shell:
+        study.command
 
 
 rule control:
     """Run one controller on one task."""
     input:
-        inputs,
+        ticket=study.ticket,
+        case=study.needs("case"),
+        start=study.needs("start"),
+        model=study.needs("model"),
+        training=study.needs("training"),
+        validation=study.needs("validation"),
+        trial=study.needs("trial"),
     output:
-        outputs("control"),
+        record=f"{STEM}.json",
+        run=study.unless_swept(f"{STEM}.csv"),
+        steps=study.unless_swept(f"{STEM}.steps.csv"),
     log:
         LOG,
     wildcard_constraints:
@@ -39,13 +44,8 @@ rule control:
     priority: 5
     conda:
         ENVIRONMENT
-    threads: ranks
+    threads: study.ranks
     resources:
-        runtime=minutes,
-        mem_mb=megabytes,
-        slurm_account=plan.study.site.account,
-        slurm_partition=plan.study.site.partition,
-    params:
-        order=order,
-    script:
-        "../scripts/job.py"
+        **study.solver_resources,
+    shell:
+        study.command

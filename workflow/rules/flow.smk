@@ -3,51 +3,53 @@
 
 rule mesh:
     """Copy and mesh the case, and try its inputs and observations for one time step."""
+    input:
+        ticket=study.ticket,
     output:
-        outputs("mesh"),
+        record=f"{STEM}.json",
+        case=directory(STEM),
     log:
         LOG,
     wildcard_constraints:
-        name="case",
+        name="(flows/[^/]+/)?case",
     localrule: True
     conda:
         ENVIRONMENT
-    params:
-        order=order,
-    script:
-        "../scripts/job.py"
+    shell:
+        study.command
 
 
 rule spin_up:
     """Run without control, to the state from which every other run starts."""
     input:
-        inputs,
+        ticket=study.ticket,
+        case=study.needs("case"),
     output:
-        outputs("spin_up"),
+        record=f"{STEM}.json",
+        run=f"{STEM}.csv",
+        state=directory(f"{STEM}.state"),
     log:
         LOG,
     wildcard_constraints:
-        name="uncontrolled",
+        name="(flows/[^/]+/)?uncontrolled",
     conda:
         ENVIRONMENT
-    threads: ranks
+    threads: study.ranks
     resources:
-        runtime=minutes,
-        mem_mb=megabytes,
-        slurm_account=plan.study.site.account,
-        slurm_partition=plan.study.site.partition,
-    params:
-        order=order,
-    script:
-        "../scripts/job.py"
+        **study.solver_resources,
+    shell:
+        study.command
 
 
 rule train:
     """Run under randomly switched inputs."""
     input:
-        inputs,
+        ticket=study.ticket,
+        case=study.needs("case"),
+        start=study.needs("start"),
     output:
-        outputs("simulate"),
+        record=f"{STEM}.json",
+        run=f"{STEM}.csv",
     log:
         LOG,
     wildcard_constraints:
@@ -55,16 +57,11 @@ rule train:
     priority: 20
     conda:
         ENVIRONMENT
-    threads: ranks
+    threads: study.ranks
     resources:
-        runtime=minutes,
-        mem_mb=megabytes,
-        slurm_account=plan.study.site.account,
-        slurm_partition=plan.study.site.partition,
-    params:
-        order=order,
-    script:
-        "../scripts/job.py"
+        **study.solver_resources,
+    shell:
+        study.command
 
 
 use rule train as test_run with:
@@ -74,25 +71,29 @@ use rule train as test_run with:
 
 
 use rule train as baseline with:
+    output:
+        record=f"{STEM}.json",
+        run=f"{STEM}.csv",
+        steps=f"{STEM}.steps.csv",
     wildcard_constraints:
-        name="baseline",
+        name="(flows/[^/]+/)?baseline",
     priority: 0
 
 
 rule picture:
-    """The vorticity of the uncontrolled flow."""
+    """Draw the vorticity of the uncontrolled flow."""
     input:
-        inputs,
+        ticket=study.ticket,
+        case=study.needs("case"),
+        start=study.needs("start"),
     output:
-        outputs("picture"),
+        record=f"{STEM}.json",
     log:
         LOG,
     wildcard_constraints:
-        name="vorticity",
+        name="(flows/[^/]+/)?vorticity",
     localrule: True
     conda:
         ENVIRONMENT
-    params:
-        order=order,
-    script:
-        "../scripts/job.py"
+    shell:
+        study.command

@@ -4,9 +4,11 @@
 rule fit:
     """Fit one matrix per input level."""
     input:
-        inputs,
+        ticket=study.ticket,
+        training=study.needs("training"),
     output:
-        outputs("fit"),
+        record=f"{STEM}.json",
+        model=study.unless_swept(f"{STEM}.npz"),
     log:
         LOG,
     wildcard_constraints:
@@ -15,18 +17,19 @@ rule fit:
     localrule: True
     conda:
         ENVIRONMENT
-    params:
-        order=order,
-    script:
-        "../scripts/job.py"
+    shell:
+        study.command
 
 
 rule validate:
     """Predict several steps ahead on data that the fit has not seen."""
     input:
-        inputs,
+        ticket=study.ticket,
+        model=study.needs("model"),
+        training=study.needs("training"),
+        held_out=study.needs("held_out"),
     output:
-        outputs("validate"),
+        record=f"{STEM}.json",
     log:
         LOG,
     wildcard_constraints:
@@ -35,7 +38,5 @@ rule validate:
     localrule: True
     conda:
         ENVIRONMENT
-    params:
-        order=order,
-    script:
-        "../scripts/job.py"
+    shell:
+        study.command

@@ -4,31 +4,31 @@
 rule summary:
     """Score every run."""
     input:
-        schedule.files(list(plan.jobs.values())),
+        ticket=study.ticket_of("summary"),
+        results=study.needed_by("summary"),
     output:
-        f"{RESULTS}/summary.json",
+        summary=f"{RESULTS}/summary.json",
     log:
         f"{RESULTS}/logs/summary.log",
     localrule: True
     conda:
         ENVIRONMENT
-    params:
-        manifest=lambda wildcards: schedule.manifest(),
-    script:
-        "../scripts/summary.py"
+    shell:
+        study.command
 
 
 rule report:
-    """One self-contained page."""
+    """Write one self-contained page."""
     input:
-        summary=f"{RESULTS}/summary.json",
-        template=os.path.join(workflow.basedir, "workflow/report/report.html.j2"),
+        ticket=study.ticket_of("report"),
+        summary=study.needed_by("report"),
     output:
-        f"{RESULTS}/report.html",
+        record=f"{RESULTS}/report.json",
+        page=f"{RESULTS}/report.html",
     log:
         f"{RESULTS}/logs/report.log",
     localrule: True
     conda:
         ENVIRONMENT
-    script:
-        "../scripts/report.py"
+    shell:
+        study.command

@@ -8,12 +8,12 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-
 from koopfoam.foam.barriers import PipeBarrier, SystemCallBarrier
-from koopfoam.foam.coupling import choose
-from koopfoam.foam.plant import LivePlant, RestartPlant
-from koopfoam.foam.process import SolverError
-from koopfoam.foam.time_folders import time_folders
+
+from koopfoam.foam.coupling.choice import choose
+from koopfoam.foam.coupling.plant import LivePlant, RestartPlant
+from koopfoam.foam.formats.time_folders import time_folders
+from koopfoam.foam.system.process import SolverError
 from koopman import UserError
 from tests.cases import ROOT, Bench, edit, solvers_in, tiny_case
 

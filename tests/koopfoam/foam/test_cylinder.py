@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from koopfoam import open_plant
-from koopfoam.study import scores
+from koopfoam.study.loop import scores
 from tests.cases import ROOT
 
 

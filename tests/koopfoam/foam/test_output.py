@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from koopfoam import read_output
-from koopfoam.foam.output import read_file
+from koopfoam.foam.sensors.output import read_file
 from koopman import UserError, UserNotice
 from tests.cases import ROOT
 

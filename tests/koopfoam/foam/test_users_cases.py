@@ -7,11 +7,11 @@ import shutil
 import numpy as np
 import pytest
 
-from koopfoam.foam import dictionaries
-from koopfoam.foam.coupling import choose
-from koopfoam.foam.preparation import require_usable_path
-from koopfoam.foam.process import run
-from koopfoam.foam.source import case_digest
+from koopfoam.foam.case.copying import case_digest
+from koopfoam.foam.coupling.choice import choose
+from koopfoam.foam.formats import dictionaries
+from koopfoam.foam.rehearsal import require_usable_path
+from koopfoam.foam.system.process import run
 from koopman import UserError
 from tests.cases import Bench, edit, snapshot, tiny_case
 

@@ -1,9 +1,9 @@
 import numpy as np
 
 from koopfoam.plants.base import Layout
-from koopfoam.study.config import ModelSettings, Training
-from koopfoam.study.data import as_measured, chosen_data
-from koopfoam.study.excitation import schedule
+from koopfoam.study.loop.excitation import schedule
+from koopfoam.study.loop.training_data import as_measured, chosen_data
+from koopfoam.study.settings.schema import ModelSettings, Training
 from tests.systems import linear, simulate, switching
 
 LAYOUT = Layout(interval=0.5, inputs={"u": {"levels": [-1, 0, 1]}}, observations=["a", "b"])

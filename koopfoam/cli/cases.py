@@ -1,0 +1,113 @@
+"""The commands that work on a case."""
+
+import re
+from pathlib import Path
+from typing import Annotated
+
+import yaml
+from typer import Argument, Option
+
+from koopfoam.files.folders import atomic_folder, remove
+from koopfoam.files.settings import read_yaml, snakemake_objection, validated
+from koopfoam.files.text import write_text
+from koopfoam.foam.case.control import Control
+from koopfoam.foam.case.copying import copy_case
+from koopfoam.foam.case.outline import outline, read_control_dict, start_folder
+from koopfoam.foam.drafting.draft import Draft, draft_control
+from koopfoam.foam.formats import dictionaries
+from koopfoam.foam.rig import CaseRig
+from koopfoam.foam.system.installation import Installation
+from koopfoam.messages import say
+from koopfoam.opening import new_log, scratch_log
+from koopfoam.report.terminal import console
+from koopfoam.study.jobs.mesh import MeshJob
+from koopfoam.study.loop.probing import idle_inputs
+from koopfoam.study.plan import DEFAULT_STUDY, load_plan
+from koopfoam.study.settings.subjects import installation
+from koopman.errors import UserError, notify
+
+_STUDY = """\
+# Drafted by `koopfoam add-case`. config/README.md explains each setting.
+{head}coupling: auto
+
+training: {{duration: {training:g}, runs: 4, hold: [1, 10]}}  # GUESS: 1,200 intervals
+
+models:
+  auto: {{order: auto, delays: auto}}
+
+controllers:
+  tuned: {{type: bilinear, model: auto, horizon: 10}}
+
+tasks:
+  hold:
+    duration: {task:g}
+    track: {track}  # GUESS: what to control, and the value to hold it at
+"""
+
+
+def check(config: Annotated[Path, Argument(help="The study to check.")] = DEFAULT_STUDY) -> None:
+    """Find what would fail later: the installation, the study, the case, its patches and probes."""
+    plan = load_plan([config])
+    if config != DEFAULT_STUDY and (problem := snakemake_objection(config)):
+        notify(problem)
+    for job in (job for job in plan.jobs.values() if isinstance(job, MeshJob)):
+        foam = installation(plan.study.site)
+        with scratch_log() as log, console().status("Meshing a copy, and trying its inputs"):
+            case, run = log.path.with_name("case"), log.path.with_name("run")
+            try:
+                prepared = job.prepare(foam, case, log)
+                for name in idle_inputs(CaseRig(foam, case, run, log)):
+                    notify(f"inputs.{name} changes no observation. Observe what it acts on.")
+            finally:
+                remove(case)
+                remove(run)
+        print(
+            f"{job.source}: {prepared.cells} cells, from t = {prepared.start}, "
+            f"on {prepared.version}"
+        )
+    layout = plan.cells[0].layout
+    print(f"inputs: {', '.join(layout.inputs)}\nobservations: {', '.join(layout.observations)}")
+    simulated = sum(job.simulated for job in plan.jobs.values())
+    print(f"{config} is ready: {len(plan.jobs)} jobs simulate {simulated} intervals.")
+
+
+def add_case(
+    path: Annotated[Path, Argument(help="A transient OpenFOAM case. It is only read.")],
+    name: Annotated[str | None, Option(help="By default, the name of its folder.")] = None,
+) -> None:
+    """Copy a case into foam_cases/, and draft its control.yaml and a study for it."""
+    name = re.sub(r"[^\w.+-]+", "_", name or path.resolve().name).strip("._+-") or "case"
+    target, study = Path("foam_cases", name), Path("config", f"{name}.yaml")
+    if taken := [str(place) for place in (target, study) if place.exists()]:
+        raise UserError(f"There is already {' and '.join(taken)}. Choose another --name.")
+    if target.resolve().is_relative_to(path.resolve()):
+        raise UserError(f"The copy would land inside {path}. Run this in a study folder.")
+    foam = Installation.find()
+    start = start_folder(path, entries := read_control_dict(foam, path, {}))
+    if (own := path / "control.yaml").exists():
+        control = validated(Control, read_yaml(own), own)
+        found = outline(foam, path, control, {})
+        start, draft = found.start, Draft("", control.interval, found.sensors[0].name)
+    else:
+        log = new_log()
+        with console().status("Meshing a copy, and trying one time step"):
+            draft = draft_control(foam, path, entries, log)
+        if draft.ran:
+            remove(log.path.parent)
+    with atomic_folder(target) as copy:
+        copy_case(path, start, copy)
+        if draft.functions and (apart := foam.version.functions_file(copy)):
+            dictionaries.append(apart, draft.functions)
+        elif draft.functions:
+            dictionaries.append(copy / "system/controlDict", {"functions": draft.functions})
+        (copy / own.name).write_bytes(draft.text.encode() or own.read_bytes())
+    text = _STUDY.format(
+        head=yaml.safe_dump({"study": name, "case": str(target)}, sort_keys=False),
+        training=1200 * draft.interval,
+        task=120 * draft.interval,
+        track=yaml.safe_dump({draft.tracked: 0}, default_flow_style=True).strip(),
+    )
+    write_text(study, text)
+    say(f"Check the lines marked GUESS in {target / own.name} and {study}. Then run:")
+    say(f"    koopfoam measure {study}\n    koopfoam check {study}")
+    say(f"    snakemake --cores 8 --configfile {study}")

@@ -1,0 +1,48 @@
+"""Our meshed copy of a case, and what was learnt about it."""
+
+from pathlib import Path
+
+from koopfoam.files.text import read_json, write_json
+from koopfoam.foam.actuators.surfaces import Surface
+from koopfoam.foam.case.outline import Outline
+from koopfoam.foam.formats.dictionaries import Entries
+
+_FILE = "koopfoam.json"
+
+
+class Prepared(Outline):
+    """An outline whose sensors all have their files."""
+
+    ranks: int = 1
+    conditions: dict[str, Entries] = {}  # by input, for those that set an entry of one
+    surfaces: list[Surface] = []
+    written: list[str] = []  # the files that a whole time folder holds
+    carried: list[str] = []  # initial fields that the solver reads but never writes
+    cells: int = 0
+    version: str = ""
+    modular: bool = False
+
+    @property
+    def tabled(self) -> list[str]:
+        """The inputs that a schedule sets through their own condition, as a table over time."""
+        shared = [s.patterns for s in self.surfaces if set(s.patterns) - set(self.conditions)]
+        return [name for name in self.conditions if not any(name in names for names in shared)]
+
+    @property
+    def parts(self) -> list[Path]:
+        """The folders that hold time folders, relative to the case."""
+        return (
+            [Path(f"processor{rank}") for rank in range(self.ranks)] if self.ranks > 1 else [Path()]
+        )
+
+    @classmethod
+    def load(cls, case: Path) -> "Prepared":
+        stored = read_json(case / _FILE)
+        for name, wall in stored.pop("walls", {}).items():  # format 1 knew rotating walls alone
+            place = {"patch": stored["control"]["inputs"][name]["patch"], "field": "U"}
+            faces = {"centres": wall["centres"], "patterns": {name: wall["velocities"]}}
+            stored.setdefault("surfaces", []).append(place | faces)
+        return cls.model_validate(stored)
+
+    def save(self, case: Path) -> None:
+        write_json(case / _FILE, self.model_dump())

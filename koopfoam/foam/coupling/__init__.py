@@ -1,0 +1,1 @@
+"""How inputs reach a solver: as a schedule, by restarting it, or live."""

@@ -1,0 +1,108 @@
+"""An OpenFOAM case as a plant."""
+
+import signal
+from pathlib import Path
+
+import numpy as np
+
+from koopfoam.foam.coupling.live import LiveSolver
+from koopfoam.foam.coupling.schedule import LONGEST_START, set_schedule
+from koopfoam.foam.coupling.workspace import Workspace
+from koopfoam.foam.sensors.health import blow_up
+from koopfoam.foam.sensors.readout import Rows
+from koopfoam.foam.system.process import SolverError
+from koopfoam.plants.base import Plant
+from koopman.trajectory import Array
+
+
+class RestartPlant(Plant):
+    """Starts the solver anew for each step or schedule. `previous` is the last input before it."""
+
+    def __init__(self, workspace: Workspace, previous: Array) -> None:
+        super().__init__(workspace.prepared.layout, previous)
+        self._workspace, self._opened = workspace, workspace.time
+        self._longest = LONGEST_START  # intervals in one call to `_play`
+        self._played = 0
+
+    def record_steps(self) -> None:
+        super().record_steps()
+        self._workspace.every_step = True
+
+    def save(self, folder: Path) -> None:
+        self._workspace.save(folder)
+
+    def _run(self, schedule: Array) -> Array:
+        observations = []
+        for first in range(0, len(schedule), self._longest):
+            part = schedule[first : first + self._longest]
+            try:
+                rows = self._play(part)
+            except SolverError as error:
+                raise self._blown_up(part, error.code == -signal.SIGFPE) or error from None
+            if not np.isfinite(rows.ends).all() and (explained := self._blown_up(part, True)):
+                raise explained
+            self._note_steps(rows.times - self._opened, rows.values)
+            observations.append(rows.ends)
+            self._previous, self._played = part[-1], self._played + len(part)
+        return np.vstack(observations)
+
+    def _play(self, schedule: Array) -> Rows:
+        workspace, count = self._workspace, len(schedule)
+        times = workspace.time + workspace.interval * np.arange(1, count + 1)
+        set_schedule(workspace, schedule, self._previous)
+        process, readout = workspace.start(count, count)
+        with process:
+            process.wait()
+        rows = readout.read(times)
+        workspace.move_to(times[-1])
+        return rows
+
+    def _blown_up(self, schedule: Array, certain: bool) -> SolverError | None:
+        workspace = self._workspace
+        if not (found := blow_up(workspace.log.ends(), certain)):
+            return None
+        row = int(np.ceil((found.time - self._opened) / workspace.interval - 1e-6)) - self._played
+        values = schedule[np.clip(row - 1, 0, len(schedule) - 1)]
+        inputs = ", ".join(f"{n} = {u:g}" for n, u in zip(self.layout.inputs, values, strict=True))
+        rise = " Its Courant number rose from {:.3g} to {:.3g}.".format(*found.courant or (0, 0))
+        return SolverError(
+            f"The solver blew up at t = {found.time:g}, under {inputs}."
+            f"{rise if found.courant else ''} "
+            "In control.yaml, set a shorter `time_step`, lower the `levels`, or add `ramp: true`. "
+            f"Its log is {workspace.log.path}"
+        )
+
+
+class LivePlant(RestartPlant):
+    """Keeps the solver running, for up to `steps` intervals. It can save itself every `save_every`.
+
+    `steps` is a multiple of `save_every`. A long run starts the solver again now and then.
+    """
+
+    def __init__(
+        self,
+        workspace: Workspace,
+        previous: Array,
+        steps: int,
+        save_every: int,
+        patience: float | None = None,
+    ) -> None:
+        super().__init__(workspace, previous)
+        every = max(n for n in range(1, LONGEST_START + 1) if save_every % n == 0)
+        self._spans = min(steps, LONGEST_START // every * every), every
+        self._patience, self._longest = patience, 1
+        self._solver: LiveSolver | None = None
+
+    def close(self) -> None:
+        if self._solver:
+            self._solver.close()
+            self._solver = None
+
+    def _play(self, schedule: Array) -> Rows:
+        solver = self._solver = self._solver or LiveSolver(
+            self._workspace, *self._spans, self._previous, self._patience
+        )
+        rows = solver.step(schedule[0], self._previous)
+        if solver.finished:
+            self.close()
+        return rows

@@ -1,0 +1,89 @@
+"""Inputs over time, as the tables and the files that boundary conditions read.
+
+The solver evaluates its inputs at the end of each time step, and interpolates linearly between the
+times that it is given. So each interval has two *knots*: an early one, a margin after its start,
+and a late one, half a margin after its end.
+"""
+
+from collections.abc import Mapping
+from pathlib import Path
+
+import numpy as np
+
+from koopfoam.files.folders import remove
+from koopfoam.foam.actuators.surfaces import Surface
+from koopfoam.foam.case.prepared import Prepared
+from koopfoam.foam.coupling.workspace import Workspace
+from koopfoam.foam.formats import dictionaries
+from koopman.trajectory import Array
+
+# The solver lists the knots' folders when it starts. A longer run starts it again.
+LONGEST_START = 500  # intervals
+
+
+def knot_times(workspace: Workspace, intervals: int) -> list[float]:
+    """The knots of the interval before now, and of that many more."""
+    starts = workspace.time + workspace.interval * np.arange(-1, intervals)[:, None]
+    return (starts + workspace.interval * _shares(workspace.prepared)).ravel().tolist()
+
+
+def knot_inputs(prepared: Prepared, schedule: Array, previous: Array) -> Array:
+    """(2 n, m): the inputs at the knots of `schedule` (n, m), which follows `previous` (m,)."""
+    before = np.vstack([previous, schedule[:-1]])[:, None]
+    ramped = before + _shares(prepared)[:, None] * (schedule[:, None] - before)
+    return np.where(prepared.layout.ramps, ramped, schedule[:, None]).reshape(-1, len(previous))
+
+
+def set_schedule(workspace: Workspace, schedule: Array, previous: Array) -> None:
+    """Have the next start of the solver play `schedule` (n, m), after `previous` (m,)."""
+    prepared, times = workspace.prepared, knot_times(workspace, len(schedule))
+    rows = knot_inputs(prepared, np.vstack([previous, schedule]), previous)
+    columns = dict(zip(prepared.control.inputs, rows.T.tolist(), strict=True))
+    tabled: dict[tuple[str, str], dictionaries.Entries] = {}
+    for name in prepared.tabled:
+        actuator = prepared.control.inputs[name]
+        pairs = dictionaries.render(list(zip(times, columns[name], strict=True)))
+        table, own = {actuator.entry: f"table {pairs}"}, prepared.conditions[name]
+        entries = tabled.setdefault((actuator.field, actuator.patches[0]), {})
+        entries |= own | entries | table
+        if (coefficients := f"{actuator.entry}Coeffs") in own:
+            entries[coefficients] = table
+    mapped = [s for s in prepared.surfaces if (s.field, s.patch) not in tabled]
+    for surface, folder in zip(mapped, data_folders(workspace, mapped), strict=True):
+        for time, row in zip(times, rows, strict=True):
+            (folder / repr(time)).mkdir(exist_ok=True)
+            values = values_file(surface, dict(zip(columns, row, strict=True)))
+            (folder / repr(time) / surface.field).write_bytes(values)
+    conditions = tabled | {(s.field, s.patch): mapped_condition(s.field) for s in mapped}
+    workspace.set_conditions(lambda rank: conditions)
+
+
+def data_folders(workspace: Workspace, surfaces: list[Surface]) -> list[Path]:
+    """Each surface's folder under `boundaryData`, with its face centres and nothing else."""
+    folders = [workspace.folder / "constant/boundaryData" / s.patch for s in surfaces]
+    for surface, folder in zip(surfaces, folders, strict=True):
+        remove(folder)
+        folder.mkdir(parents=True)
+        (folder / "points").write_bytes(_list(np.array(surface.centres)))
+    return folders
+
+
+def mapped_condition(table: str) -> dictionaries.Entries:
+    """The boundary condition that reads the file `table` in each knot's folder."""
+    kind = {"type": "timeVaryingMappedFixedValue", "mapMethod": "nearest"}
+    return kind | {"fieldTable": table, "setAverage": False}
+
+
+def values_file(surface: Surface, inputs: Mapping[str, float]) -> bytes:
+    return _list(surface.values(inputs))
+
+
+def _shares(prepared: Prepared) -> Array:
+    """(2,): how far through an interval its knots lie."""
+    margin = 1e-5 if prepared.adaptive else 0.5 / prepared.steps_per_interval
+    return np.array([margin, 1 + margin / 2])
+
+
+def _list(values: Array) -> bytes:
+    row = "(%r %r %r)\n" if values.shape[1] == 3 else "%r\n"
+    return f"{len(values)}\n(\n{row * len(values) % tuple(values.ravel().tolist())})\n".encode()

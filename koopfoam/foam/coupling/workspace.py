@@ -1,0 +1,114 @@
+"""A folder in which the solver runs: links to the prepared case, and one time folder."""
+
+import shutil
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+from koopfoam.files.folders import remove
+from koopfoam.foam.case.prepared import Prepared
+from koopfoam.foam.case.run_settings import sampling
+from koopfoam.foam.formats import dictionaries
+from koopfoam.foam.formats.time_folders import is_time, time_folders, time_name, unfinished
+from koopfoam.foam.sensors.readout import Readout
+from koopfoam.foam.system.installation import Installation
+from koopfoam.foam.system.log import Log
+from koopfoam.foam.system.process import Process
+from koopman.errors import UserError
+
+Conditions = Mapping[tuple[str, str], dictionaries.Entries]  # by field and patch
+
+
+class Workspace:
+    """Runs the prepared `case` in `folder`, from the time folders in `state`."""
+
+    def __init__(
+        self,
+        foam: Installation,
+        case: Path,
+        prepared: Prepared,
+        state: Path,
+        folder: Path,
+        log: Log,
+    ) -> None:
+        self.foam, self.prepared, self.folder, self.log = foam, prepared, folder, log
+        self.interval = prepared.control.interval
+        self._control_dict = (case / "system/controlDict").read_bytes()
+        self.every_step = False  # whether the sensors are read at every time step
+        self._tolerance = 1e-3 * self.interval if prepared.adaptive else prepared.time_step / 4
+
+        tops = {case.resolve() / part for part in [Path(), *prepared.parts]}
+        remove(folder)
+        shutil.copytree(
+            case.resolve(),
+            folder,
+            copy_function=lambda source, link: Path(link).symlink_to(source),
+            ignore=lambda at, names: list(filter(is_time, names)) if Path(at) in tops else [],
+        )
+        self._current = [time_folders(state / part)[-1] for part in prepared.parts]
+        self.time = float(self._current[0].name)
+        self.save(folder)
+        self._current = [time_folders(folder / part)[-1] for part in prepared.parts]
+
+    def save(self, target: Path) -> None:
+        """Copy the present time folders into `target`."""
+        for part, current in zip(self.prepared.parts, self._current, strict=True):
+            shutil.copytree(current, target / part / time_name(self.time), dirs_exist_ok=True)
+
+    def set_conditions(self, conditions: Callable[[int], Conditions]) -> None:
+        """Merge entries into the boundary conditions of each rank's present fields."""
+        for rank, current in enumerate(self._current):
+            fields: dict[str, dictionaries.Entries] = {}
+            for (field, patch), entries in conditions(rank).items():
+                fields.setdefault(field, {})[patch] = entries
+            for field, patches in fields.items():
+                for path in current / field, current / f"{field}_0":  # the old time has its own
+                    if path.exists():
+                        dictionaries.append(path, {"boundaryField": patches})
+
+    def start(
+        self, intervals: int, write_every: int, changes: Mapping[str, Any] | None = None
+    ) -> tuple[Process, Readout]:
+        """Start the solver for that many `intervals`, with `changes` to its controlDict."""
+        prepared = self.prepared
+        # An adaptive time step lands only on the times at which fields are written.
+        entries: dictionaries.Entries = {
+            "startTime": self._current[0].name,
+            "endTime": self.time + intervals * self.interval,
+            "writeInterval": self.interval * (1 if prepared.adaptive else write_every),
+        }
+        if self.every_step:
+            entries["functions"] = {sensor.function: sampling(1) for sensor in prepared.sensors}
+        path = self.folder / "system/controlDict"
+        path.unlink()
+        text = dictionaries.render(entries | dict(changes or {}))
+        path.write_bytes(self._control_dict + text.encode())
+        remove(self.folder / "postProcessing")
+        process = Process(self.foam, [prepared.application], self.folder, self.log, prepared.ranks)
+        return process, Readout(prepared.sensors, self.folder, self.time, self._tolerance)
+
+    def move_to(self, time: float) -> None:
+        """Take the fields written at `time` as the present ones, and delete all others."""
+        prepared = self.prepared
+        for index, part in enumerate(prepared.parts):
+            folders = time_folders(self.folder / part)
+            new = min(folders, key=lambda path: abs(float(path.name) - time))
+            if abs(float(new.name) - time) > self._tolerance:
+                missing: str | None = "any field"
+            else:
+                extra = [path.name for path in new.glob("*_0")]
+                missing = unfinished(new, prepared.written + extra)
+            if missing:
+                raise UserError(
+                    f"The solver did not finish writing {missing} at t = {time:g}. If the disk is "
+                    f"full, free some space and run again. Its log is {self.log.path}"
+                )
+            for name in prepared.carried:
+                if (self._current[index] / name).exists() and not (new / name).exists():
+                    (self._current[index] / name).rename(new / name)
+            for folder in folders:
+                if folder != new:
+                    shutil.rmtree(folder)
+            # Named as the solver will name its start, whatever rounding errors it has summed.
+            self._current[index] = new.rename(new.with_name(time_name(time)))
+        self.time = float(time_name(time))

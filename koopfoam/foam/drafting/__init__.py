@@ -1,0 +1,1 @@
+"""A first control.yaml for a case that has none."""

@@ -1,0 +1,125 @@
+"""Draft a case's `control.yaml` from what the case holds, with every guess marked."""
+
+import re
+import tempfile
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import yaml
+from pydantic import BaseModel
+
+from koopfoam.foam.case.copying import copy_case
+from koopfoam.foam.case.meshing import cell_centres, make_mesh
+from koopfoam.foam.case.outline import (
+    adapt,
+    explaining_compiled_code,
+    function_objects,
+    start_folder,
+)
+from koopfoam.foam.case.run_settings import sampling
+from koopfoam.foam.drafting.allrun import mesh_commands
+from koopfoam.foam.drafting.inputs import Guess, guess_inputs
+from koopfoam.foam.drafting.observations import guess_observations, guess_probes
+from koopfoam.foam.formats import dictionaries
+from koopfoam.foam.formats.dictionaries import Entries
+from koopfoam.foam.formats.time_folders import time_folders
+from koopfoam.foam.sensors.settings import Observation
+from koopfoam.foam.system.installation import Installation
+from koopfoam.foam.system.log import Log
+from koopfoam.foam.system.process import run
+from koopman.errors import UserError, notify
+
+_TABULAR = re.compile(r"forceCoeffs|forces|.*[pP]robes|(surface|vol)FieldValue")
+_PROBES = "guessedProbes"
+
+
+class Draft(NamedTuple):
+    """`control.yaml`, its interval, an observation to track, and any function objects it adds."""
+
+    text: str
+    interval: float
+    tracked: str
+    functions: Entries = {}
+    ran: bool = True
+
+
+class _Findings(NamedTuple):
+    inputs: list[Guess] = []
+    observations: dict[str, Observation] = {}
+    functions: Entries = {}
+
+
+def draft_control(foam: Installation, case: Path, entries: Entries, log: Log) -> Draft:
+    """What `case`, with those `entries` in its controlDict, has to offer.
+
+    If it does not run, the draft has gaps, and a warning says why.
+    """
+    mesh, ran = mesh_commands(case, foam.version.application(entries)), True
+    try:
+        inputs, observations, added = _try_case(foam, case, entries, mesh, log)
+    except UserError as error:
+        notify(f"The case did not run, so its inputs and observations are left to you. {error}")
+        (inputs, observations, added), ran = _Findings(), False
+
+    interval = float(f"{10 * float(entries['deltaT']):.6g}")
+    lines = [
+        "# Drafted by `koopfoam add-case`. Check each GUESS, and then run `koopfoam check`.",
+        f"interval: {interval:g}  # GUESS: ten time steps. `koopfoam measure` finds a better one",
+        f"spin_up: {200 * interval:g}  # GUESS: the time to settle. `koopfoam measure` finds it",
+    ]
+    if mesh:
+        lines.append(f"mesh: {_flow(mesh)}  # GUESS")
+    lines.append("inputs:")
+    for guess in inputs:
+        mark = "  # or" if guess.spare else " "
+        lines.append(f"{mark} {_entry(guess.name, guess.actuator)}  # GUESS: {guess.doubt}")
+    if not inputs:
+        lines.append("  # GUESS: none found. Such as omega: {patch: NAME, levels: [-1, 0, 1]}")
+    where = "  # GUESS: probes that were added to its function objects" if added else ""
+    lines += [f"observations:{where}", *(f"  {_entry(*pair)}" for pair in observations.items())]
+    if not observations:
+        lines.append("  # GUESS: none found. Such as Cl: {function: forceCoeffs, column: Cl}")
+    name, first = next(iter(observations.items()), ("Cl", None))
+    tracked = f"{name}{(first.probes or [0])[0]}" if first and not first.column else name
+    return Draft("\n".join(lines) + "\n", interval, tracked, added, ran)
+
+
+def _try_case(
+    foam: Installation, case: Path, entries: Entries, mesh: list[str], log: Log
+) -> _Findings:
+    """Mesh a copy of `case`, and run it for one time step."""
+    start, functions = start_folder(case, entries), function_objects(entries)
+    tabular = {name: spec for name, spec in functions.items() if _TABULAR.fullmatch(spec["type"])}
+    changes = {
+        **{"startFrom": "latestTime", "stopAt": "writeNow", "endTime": 1e30, "timePrecision": 12},
+        **{"writeFormat": "ascii", "writeCompression": "off", "writePrecision": 10},
+        "functions": {n: sampling(1) if n in tabular else {"enabled": False} for n in functions},
+    }
+    with tempfile.TemporaryDirectory() as scratch, explaining_compiled_code(copy := Path(scratch)):
+        copy_case(case, start, copy)
+        adapt(foam, copy, {})
+        dictionaries.append(copy / "system/controlDict", changes)
+        make_mesh(foam, copy, mesh, start, log)
+        run(foam, [foam.version.application(entries)], copy, log)
+        cell_centres(foam, copy, log)
+        folder = time_folders(copy)[-1]
+        inputs = guess_inputs(copy, folder)
+        if observations := guess_observations(copy, tabular):
+            return _Findings(inputs, observations)
+        places = guess_probes(folder, inputs[0].actuator.patches[0] if inputs else None)
+    heated = bool(inputs) and inputs[0].actuator.field == "T"
+    probes = {"type": "probes", "libs": ['"libsampling.so"'], "fields": ["T"] * heated + ["U"]}
+    observations = {"T": Observation(function=_PROBES, field="T")} if heated else {}
+    observations |= {f"U{x}": Observation(function=_PROBES, field="U", component=x) for x in "xy"}
+    return _Findings(inputs, observations, {_PROBES: probes | {"probeLocations": places}})
+
+
+def _flow(data: Any) -> str:
+    return yaml.safe_dump(data, default_flow_style=True, sort_keys=False, width=1e9).strip()
+
+
+def _entry(name: str, settings: BaseModel) -> str:
+    given = settings.model_dump(mode="json", exclude_unset=True, exclude_none=True)
+    return _flow(
+        {name: dict(sorted(given.items(), key=lambda item: item[0] in ("levels", "rest")))}
+    )[1:-1]

@@ -1,0 +1,187 @@
+"""Guess the inputs of a case, from one time step of it."""
+
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from koopfoam.foam.actuators.entries import PLAIN_WALLS, ROTATING
+from koopfoam.foam.actuators.settings import Actuator
+from koopfoam.foam.formats import dictionaries
+from koopfoam.foam.formats.dictionaries import Entries, vectors
+from koopfoam.foam.formats.faces import Mesh
+from koopman.trajectory import Array
+
+_SCALAR_ENTRIES = ("volumetricFlowRate", "massFlowRate", "uniformValue", "p0")
+_LAST_SCALAR = re.compile(r"(?:uniform |constant |table .*\(\S+ )?([-+.e\d]+)[ )]*")
+_MOST_SPARE = 3
+
+
+class Guess(NamedTuple):
+    """An input, and what the user should check about it. A `spare` one is only suggested."""
+
+    name: str
+    actuator: Actuator
+    doubt: str
+    spare: bool = False
+
+
+class _Patch(NamedTuple):
+    name: str
+    kind: str
+    centres: Array
+    conditions: dict[str, Entries]  # by field
+
+    @property
+    def velocity(self) -> Entries:
+        return self.conditions.get("U", {"type": ""})
+
+    @property
+    def speed(self) -> float:
+        values = vectors(self.velocity.get("value", ""))
+        return float(np.linalg.norm(values, axis=1).mean()) if len(values) else 0.0
+
+    def fixed(self, field: str) -> float | None:
+        """The one value at which a scalar `field` is held here, if it is."""
+        condition = self.conditions.get(field, {})
+        found = condition.get("type") == "fixedValue" and _LAST_SCALAR.fullmatch(condition["value"])
+        return float(found[1]) if found else None
+
+
+def guess_inputs(case: Path, folder: Path) -> list[Guess]:
+    """The rotating walls in the time `folder`, or else the most promising other actuator."""
+    names = [name for name in ("U", "p", "p_rgh", "T", "C") if (folder / name).exists()]
+    fields = {name: dictionaries.boundary_conditions(folder / name) for name in names}
+    faces = fields.pop("C")
+    patches = [
+        _Patch(name, patch["type"], centres, {field: each[name] for field, each in fields.items()})
+        for name, patch in dictionaries.patches(case).items()
+        if len(centres := vectors(faces[name].get("value", "")))
+    ]
+    walls = [patch for patch in patches if patch.velocity["type"] == ROTATING]
+    speed = max([patch.speed for patch in patches if patch.velocity["type"] != ROTATING] + [0])
+    names = [f"omega_{patch.name}" for patch in walls] if len(walls) > 1 else ["omega"]
+    guesses = [
+        Guess(n, _turning(p, speed), "the levels") for n, p in zip(names, walls, strict=False)
+    ]
+    others = [
+        *_entries(patches),
+        *_heaters(patches),
+        *_round_walls(patches, speed, _depth(Mesh(case), patches)),
+        *_velocities(patches),
+        *_pressures(patches),
+    ]
+    used = guesses or others[:1]
+    return used + [g._replace(spare=True) for g in others if g not in used][:_MOST_SPARE]
+
+
+def _entries(patches: list[_Patch]) -> Iterator[Guess]:
+    """Entries that can vary in time."""
+    for patch in patches:
+        for field, condition in patch.conditions.items():
+            for entry in _SCALAR_ENTRIES:
+                value = condition.get(entry, "")
+                if (found := _LAST_SCALAR.fullmatch(value)) and not value.startswith("uniform"):
+                    where = {"patch": patch.name, "field": field, "entry": entry}
+                    yield Guess(
+                        f"{patch.name}_{entry}", _around(float(found[1]), **where), "the levels"
+                    )
+
+
+def _heaters(patches: list[_Patch]) -> Iterator[Guess]:
+    """The hottest wall, which swings by half of what it stands above the coldest."""
+    held = {
+        p.name: value for p in patches if p.kind == "wall" and (value := p.fixed("T")) is not None
+    }
+    if held:
+        name = max(held, key=held.__getitem__)
+        swing = (held[name] - min(held.values())) / 2 or 0.01 * held[name]
+        yield Guess("heater", _around(held[name], swing, patch=name, field="T"), "the levels")
+
+
+def _round_walls(patches: list[_Patch], speed: float, depth: float) -> Iterator[Guess]:
+    """A round wall can turn, or take a pair of jets across the stream."""
+    for patch in patches:
+        if patch.kind != "wall" or not (circle := _circle(patch.centres)):
+            continue
+        origin, axis, radius = circle
+        if patch.velocity["type"] in PLAIN_WALLS:
+            turning = _turning(patch, speed, origin=_round(origin), axis=_round(axis))
+            yield Guess("omega", turning, "the wall, its axis and the levels")
+        inflow = vectors(
+            max(patches, key=lambda p: p.speed * (p.kind != "wall")).velocity.get("value", "")
+        )
+        if len(inflow) and (size := np.linalg.norm(across := np.cross(axis, inflow.mean(axis=0)))):
+            middle = origin + axis * (axis @ patch.centres.mean(axis=0))
+            width = _round([radius * max(np.radians(10), 3.2 * 2 * np.pi / len(patch.centres))])[0]
+            jets = [
+                {
+                    "patch": patch.name,
+                    "at": _round(middle + gain * radius * across / size),
+                    "width": width,
+                }
+                | {"profile": "cosine", "gain": gain}
+                for gain in (1, -1)
+            ]
+            actuator = _around(0, 0.16 * radius * speed * depth, jets=jets, ramp=True)
+            yield Guess("Q", actuator, "the places and the flow rates")
+
+
+def _velocities(patches: list[_Patch]) -> Iterator[Guess]:
+    """Lids and inlets that move as one. An inlet with a profile loses it."""
+    for patch in patches:
+        if patch.velocity["type"] in ("fixedValue", "movingWallVelocity") and patch.speed:
+            mean = vectors(patch.velocity["value"]).mean(axis=0)
+            if (size := np.linalg.norm(mean)) > 0.5 * patch.speed:
+                actuator = _around(patch.speed, patch=patch.name, velocity=_round(mean / size))
+                yield Guess("lid" if patch.kind == "wall" else "inflow", actuator, "the speeds")
+
+
+def _pressures(patches: list[_Patch]) -> Iterator[Guess]:
+    for patch in patches:
+        for field in "p_rgh", "p":
+            if (value := patch.fixed(field)) is not None:
+                actuator = _around(value, patch=patch.name, field=field)
+                yield Guess(f"{patch.name}_pressure", actuator, "the levels")
+
+
+def _depth(mesh: Mesh, patches: list[_Patch]) -> float:
+    """The thickness of a two-dimensional case."""
+    if not patches or (along := mesh.flat_along) is None:
+        return 1.0
+    return float(np.ptp(mesh.faces(patches[0].name).triangles @ along))
+
+
+def _round(values: Any) -> list[float]:
+    return [float(f"{value:.4g}") + 0.0 for value in np.round(values, 12)]
+
+
+def _around(value: float, swing: float = 0, /, **where: Any) -> Actuator:
+    """Levels on both sides of `value`, by default a fifth of it away."""
+    swing = float(f"{swing or 0.2 * abs(value) or 1:.2g}")
+    levels = [float(f"{level:.7g}") for level in (value - swing, value, value + swing)]
+    return Actuator(**where, levels=levels, rest=levels[1])
+
+
+def _turning(patch: _Patch, speed: float, **frame: Any) -> Actuator:
+    """Levels at which the wall moves about as fast as the flow."""
+    radius = np.linalg.norm(patch.centres - patch.centres.mean(axis=0), axis=1).mean()
+    return _around(
+        0, (speed or 1) / (radius or 1), patch=patch.name, field="U", entry="omega", **frame
+    )
+
+
+def _circle(centres: Array) -> tuple[Array, Array, float] | None:
+    """The origin, axis and radius of a wall whose faces go round a circle about x, y or z."""
+    for axis in np.eye(3)[::-1]:
+        flat = centres[:, axis == 0]
+        design = np.column_stack([2 * flat, np.ones(len(flat))])
+        middle = np.linalg.lstsq(design, (flat**2).sum(axis=1))[0][:2]
+        radii = np.linalg.norm(flat - middle, axis=1)
+        if len(flat) > 7 and np.ptp(radii) < 0.1 * radii.mean() < 0.06 * np.ptp(flat, axis=0).min():
+            origin = np.zeros(3)
+            origin[axis == 0] = np.where(np.abs(middle) < 1e-2 * radii.mean(), 0, middle)
+            return origin, axis, float(radii.mean())
+    return None

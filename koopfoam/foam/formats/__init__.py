@@ -1,0 +1,1 @@
+"""OpenFOAM's files: dictionaries, meshes and time folders."""

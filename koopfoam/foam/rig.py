@@ -1,0 +1,84 @@
+"""A meshed case as a rig."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+from koopfoam.foam.case.prepared import Prepared
+from koopfoam.foam.coupling import choice as trial
+from koopfoam.foam.coupling.plant import LivePlant, RestartPlant
+from koopfoam.foam.coupling.workspace import Workspace
+from koopfoam.foam.sensors.health import health
+from koopfoam.foam.sensors.vorticity import Scene, save_vorticity
+from koopfoam.foam.system.installation import Installation
+from koopfoam.foam.system.log import Log
+from koopfoam.plants.base import Plant
+from koopfoam.plants.rig import Choice, Coupling, Health, Rig, Stepping
+from koopman.errors import UserError, notify
+from koopman.trajectory import Array
+
+
+@dataclass
+class CaseRig(Rig):
+    """Runs the prepared `case` in `folder`."""
+
+    foam: Installation
+    case: Path
+    folder: Path
+    log: Log
+    worth_resuming = True
+
+    def __post_init__(self) -> None:
+        self.layout = self.prepared.layout
+        if self.prepared.modular != self.foam.version.modular:
+            raise UserError(
+                f"{self.case} was made by OpenFOAM {self.prepared.version}, whose cases this one "
+                "cannot run. Load that version, or run everything again with --forcerun mesh."
+            )
+
+    @cached_property
+    def prepared(self) -> Prepared:
+        return Prepared.load(self.case)
+
+    @property
+    def versions(self) -> dict[str, str]:
+        return {"openfoam": self.log.build() or self.prepared.version}
+
+    def workspace(self, state: Path) -> Workspace:
+        return Workspace(self.foam, self.case, self.prepared, state, self.folder, self.log)
+
+    def initial(self, start: int = 0) -> Plant:
+        return self.restored(self.case, self.layout.rest)
+
+    def restored(self, state: Path, previous: Array, stepping: Stepping | None = None) -> Plant:
+        if stepping and stepping.choice.coupling == "live":
+            return LivePlant(self.workspace(state), previous, stepping.steps, stepping.save_every)
+        return RestartPlant(self.workspace(state), previous)
+
+    def choose(self, coupling: Coupling, state: Path) -> Choice:
+        return trial.choose(coupling, lambda: self.workspace(state))
+
+    def confirm(self, choice: Choice) -> Choice:
+        reason = choice.coupling == "live" and trial.apart(self.foam, self.prepared.ranks)
+        return Choice("restart", reason) if reason else choice
+
+    def draw(self, frames: Path, start: Path, path: Path) -> None:
+        """A picture is not worth a study, so a failure only warns."""
+        prepared, workspace = self.prepared, self.workspace(start)
+        walls = [at for s in prepared.surfaces if s.field == "U" for at in s.centres]
+        marks = (np.reshape(points, (-1, 3)) for points in (prepared.probes, walls))
+        log = Log(self.log.path.with_suffix(".vorticity.log"))
+        try:
+            scene = Scene(self.folder, prepared.parts, workspace.time, *marks)
+            save_vorticity(self.foam, scene, frames, path, log)
+        except (UserError, RuntimeError, ValueError) as error:
+            notify(f"There will be no picture of the flow. {error}")
+
+    def health(self) -> Health | None:
+        if not self.log.path.exists():
+            return None
+        found = health(self.log.lines())
+        self.log.trim()
+        return found

@@ -1,0 +1,1 @@
+"""What comes out of a solver: observations, its health, and pictures."""

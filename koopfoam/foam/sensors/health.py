@@ -1,0 +1,65 @@
+"""How a solver fared, from its log. PyFoam's analysers read it."""
+
+import re
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+
+from koopfoam.plants.rig import Health
+
+_BLOWN_UP = 10  # times the Courant number at which a run began
+
+
+class BlowUp(NamedTuple):
+    """The last `time` that the solver reached, and its Courant numbers until then."""
+
+    time: float
+    courant: tuple[float, float] | None
+
+
+def health(log: Iterable[str]) -> Health:
+    """The worst values in the lines of a `log`, which may hold several starts of the solver."""
+    found = Health()
+    for _, analyser, words in _readings(log):
+        with suppress(ValueError):  # a line that was cut, or a list of components
+            if analyser == "Courant":
+                found.courant = max(found.courant or 0, float(words[1]))
+            elif analyser == "Continuity":
+                found.continuity = max(found.continuity or 0, float(words[0]))
+            elif analyser == "Bounding":
+                found.bounded[words[0]] = found.bounded.get(words[0], 0) + 1
+            else:
+                found.residuals[words[1]] = max(found.residuals.get(words[1], 0), float(words[3]))
+    return found
+
+
+def blow_up(log: Iterable[str], certain: bool) -> BlowUp | None:
+    """What the `log` of a failed run shows, if it is `certain` or plain to have blown up."""
+    time, courants = None, []
+    for time, analyser, words in _readings(log):  # noqa: B007
+        if analyser == "Courant" and re.fullmatch(r"[\d.]+(e[-+]\d+)?", words[1]):
+            courants.append(float(words[1]))
+    usual = float(np.median(courants[: 1 + len(courants) // 4])) if courants else 0
+    if time is None or not (certain or courants and courants[-1] > _BLOWN_UP * max(usual, 1)):
+        return None
+    return BlowUp(time, (usual, max(courants)) if courants else None)
+
+
+def _readings(log: Iterable[str]) -> Iterator[tuple[float, str, tuple[str, ...]]]:
+    """The time, the analyser and what it picks out, for each line that one of them knows."""
+    from PyFoam.LogAnalysis.BoundingLogAnalyzer import BoundingLogAnalyzer  # slow to import
+
+    # Its time lines and files would grow with the log, and only the extremes are wanted.
+    whole = BoundingLogAnalyzer(doTimelines=False, doFiles=False)
+    analysers = {n: whole.getAnalyzer(n) for n in ("Linear", "Continuity", "Courant", "Bounding")}
+    time = None
+    for line in log:
+        if found := re.match(r"Time = (-?[\d.]+(e[-+]\d+)?)[a-z]*\s*$", line):
+            time = float(found[1])
+        elif time is not None and line.strip():
+            for name, analyser in analysers.items():
+                if match := analyser.doMatch(line):
+                    yield time, name, match.groups()
+                    break

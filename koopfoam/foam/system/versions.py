@@ -1,0 +1,63 @@
+"""How OpenFOAM's versions differ. No other module knows.
+
+Each difference is probed, by the programs that are installed or the files that a case has, so that
+a version that we have not seen is treated like the one that it resembles. Tables and logs differ
+too, but their readers go by what is in them.
+"""
+
+import re
+import shutil
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+# Names of one dictionary. Foundation's versions still read the older ones.
+_RENAMED = (
+    ("constant/physicalProperties", "constant/transportProperties"),
+    ("constant/physicalProperties", "constant/thermophysicalProperties"),
+    ("constant/momentumTransport", "constant/turbulenceProperties"),
+)
+_BROKEN_BUILD = (
+    "This build of OpenFOAM aborts in every function object, as Ubuntu 24.04's `openfoam` package "
+    "is known to. Install a version from openfoam.com or openfoam.org, and source its etc/bashrc."
+)
+
+
+@dataclass(frozen=True)
+class Version:
+    """`modular` versions, from Foundation 11 on, run every solver through `foamRun`."""
+
+    modular: bool
+
+    @classmethod
+    def on(cls, path: str | None) -> "Version":
+        """The version whose `foamDictionary` comes first on the search `path`."""
+        programs = Path(shutil.which("foamDictionary", path=path) or "").parent
+        return cls((programs / "foamRun").exists())
+
+    @property
+    def post_process(self) -> str:
+        return "foamPostProcess" if self.modular else "postProcess"
+
+    def application(self, control_dict: Mapping[str, Any]) -> str:
+        """The program that runs a case. One case can name both an `application` and a `solver`."""
+        if "solver" in control_dict and (self.modular or "application" not in control_dict):
+            return "foamRun"
+        return control_dict.get("application", "pimpleFoam")
+
+    def functions_file(self, case: Path) -> Path | None:
+        """The file that holds the function objects in the controlDict's place, if there is one."""
+        path = case / "system/functions"
+        return path if self.modular and path.is_file() else None
+
+
+def own_name(case: Path, name: str) -> str:
+    """The dictionary `name`, under the name that `case` has for it."""
+    others = [other for pair in _RENAMED if name in pair for other in pair]
+    return next((other for other in [name, *others] if (case / other).is_file()), name)
+
+
+def known_fault(log: str) -> str | None:
+    """The cause and the cure, if a failed program's `log` shows a fault of OpenFOAM's own."""
+    return _BROKEN_BUILD if re.search(r'error in IOstream "O?sha1', log, re.IGNORECASE) else None

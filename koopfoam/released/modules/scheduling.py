@@ -1,0 +1,58 @@
+"""`koopfoam.study.scheduling`, as the rules that format 1 copied into study folders use it."""
+
+import sys
+from typing import Any, NamedTuple
+
+from koopfoam.scheduling import schedule
+from koopfoam.scheduling.rules import all_inputs, ticket_input
+from koopfoam.study.plan import Plan
+
+_PRODUCTS = {
+    "mesh": [""],
+    "spin_up": [".csv", ".state"],
+    "simulate": [".csv"],
+    "fit": [".npz"],
+    "control": [".csv"],
+}
+
+
+class _Job(NamedTuple):
+    entry: schedule.Entry
+    after: tuple[()] = ()
+
+
+class Schedule:
+    settings: dict[str, Any] = {}
+
+    def __init__(self, plan: Plan) -> None:
+        handed_down = schedule.Schedule.handed_down() if "--target-jobs" in sys.argv else None
+        self._schedule = handed_down or schedule.Schedule.of(plan, "format 1")
+        *entries, self._summary, _ = self._schedule.entries.values()
+        # The rules look their jobs up there.
+        object.__setattr__(plan, "jobs", {str(e.result.path()): _Job(e) for e in entries})
+
+    def outputs(self, kind: str, stem: str) -> list[str]:
+        may_fail = self._schedule.swept and kind in ("fit", "control")
+        return [stem + suffix for suffix in [".json", *_PRODUCTS.get(kind, []) * (not may_fail)]]
+
+    def files(self, jobs: list[_Job]) -> list[str]:
+        """The summary's inputs. Its rule is the only one to name any job here."""
+        return self.inputs(_Job(self._summary)) if jobs else []
+
+    def inputs(self, job: _Job) -> list[str]:
+        return [ticket_input(job.entry), *all_inputs(job.entry)]
+
+    def order(self, job: _Job) -> str:
+        return f'"{job.entry.ticket}"'
+
+    def manifest(self) -> str:
+        return self.order(_Job(self._summary))
+
+    def ranks(self, job: _Job) -> int:
+        return job.entry.load.ranks
+
+    def minutes(self, job: _Job) -> int:
+        return job.entry.load.minutes(self._schedule.site.slowness)
+
+    def megabytes(self, job: _Job) -> int:
+        return job.entry.load.megabytes()

@@ -1,0 +1,35 @@
+"""Write the report."""
+
+from typing import Self
+
+from koopfoam.files.text import digest, read_text
+from koopfoam.study.jobs.job import Job
+from koopfoam.study.jobs.result import Record, Result
+from koopfoam.study.jobs.venue import Venue
+from koopfoam.template import WORKFLOW
+
+_TEMPLATE = WORKFLOW.parent / "report/report.html.j2"
+
+
+class ReportJob(Job):
+    """`template` is the digest of the page's template."""
+
+    products = [".html"]
+
+    summary: Result
+    template: str
+
+    @classmethod
+    def of(cls, summary: Result) -> Self:
+        result = Result(name="report", folder=summary.folder)
+        return cls(result=result, summary=summary, template=digest(read_text(_TEMPLATE)))
+
+    @property
+    def rule(self) -> str:
+        return "report"
+
+    def run(self, venue: Venue) -> Record:
+        from koopfoam.report.page import write_report  # slow to import, and no other job draws
+
+        write_report(self.summary.path(".json"), _TEMPLATE, self.result.path(".html"))
+        return {}

@@ -1,0 +1,145 @@
+"""What the rules in `workflow/` are written with."""
+
+import atexit
+import os
+import sys
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from snakemake.exceptions import WorkflowError
+from snakemake.io import ancient
+
+from koopfoam.files.text import digest, write_json
+from koopfoam.messages import plain_messages
+from koopfoam.report import terminal
+from koopfoam.scheduling.schedule import GATHERING, HANDED_DOWN, WATCH, Entry, Schedule
+from koopfoam.study.plan import DEFAULT_STUDY, load_plan
+from koopfoam.template import TEMPLATE, WORKFLOW
+from koopman.errors import UserError
+
+# numpy's threads would fight the solvers, and make results depend on the number of cores.
+os.environ.update(OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS="1")
+os.environ["KOOPFOAM_PYTHON"] = sys.executable
+
+Wildcards = Any
+
+
+class Rules:
+    """The study of a Snakemake `workflow`. In a module, `config` may be the study itself."""
+
+    # -P keeps the user's own modules in the study folder from taking the place of others.
+    command = '"$KOOPFOAM_PYTHON" -P -m koopfoam.scheduling.worker {input.ticket:q}'
+    environment = str(TEMPLATE / "environment.yml")
+    handed_down = HANDED_DOWN
+
+    def __init__(self, workflow: Any, config: dict[str, Any]) -> None:
+        self._workflow, self._began = workflow, time.time()
+        with plain_messages():
+            handed_down = None if workflow.is_main_process else Schedule.handed_down()
+            self.schedule = handed_down or _planned(workflow, config)
+        folder = self.schedule.folder
+        self.results, self.stem = str(folder), str(folder / "{cell}{name}")
+        self.log = str(folder / "{cell}logs/{name}.log")
+        if workflow.dag_settings:  # results are written atomically, so a killed job can run again
+            workflow.dag_settings.force_incomplete = True
+        self._tell_watcher(None)
+
+    def entry(self, wildcards: Wildcards) -> Entry:
+        stem = self.stem.format(**dict(wildcards))
+        if stem not in self.schedule.entries:
+            raise WorkflowError(f"The study '{self.schedule.folder.name}' does not make {stem}.")
+        return self.schedule.entries[stem]
+
+    def ticket(self, wildcards: Wildcards) -> str:
+        """The file with the job's settings."""
+        return ticket_input(self.entry(wildcards))
+
+    def needs(self, role: str) -> Callable[[Wildcards], list[str]]:
+        """The files of the job's field `role`. There are none where it has no use for it."""
+        return lambda wildcards: role_inputs(self.entry(wildcards), role)
+
+    def ticket_of(self, name: str) -> str:
+        return ticket_input(self.schedule.entries[f"{self.results}/{name}"])
+
+    def needed_by(self, name: str) -> list[str]:
+        return all_inputs(self.schedule.entries[f"{self.results}/{name}"])
+
+    def unless_swept(self, output: str) -> str | list[str]:
+        """In a sweep, a job that fails leaves only its record."""
+        return [] if self.schedule.swept else output
+
+    def ranks(self, wildcards: Wildcards) -> int:
+        return self.entry(wildcards).load.ranks
+
+    @property
+    def solver_resources(self) -> dict[str, Any]:
+        """What a job that runs a plant asks for. What is not set is left to the user's profile."""
+        site, loads = self.schedule.site, [entry.load for entry in self.schedule.entries.values()]
+        asked: dict[str, Any] = {
+            "runtime": lambda wildcards, input: self.entry(wildcards).load.minutes(site.slowness),
+            "mem_mb": lambda wildcards, input: self.entry(wildcards).load.megabytes(),
+            "slurm_account": site.account,
+            "slurm_partition": site.partition,
+        }
+        if any(load.ranks > 1 for load in loads):
+            launcher = (site.mpirun or ["mpirun"])[0]
+            asked["mpi"] = lambda wildcards: launcher if self.ranks(wildcards) > 1 else None
+            asked |= {"tasks": lambda wildcards: self.ranks(wildcards), "cpus_per_task": 1}
+        return {key: value for key, value in asked.items() if value is not None}
+
+    def started(self) -> None:
+        records = {str(name) for job in self._workflow.dag.needrun_jobs() for name in job.output}
+        self._tell_watcher([stem for stem in self.schedule.entries if f"{stem}.json" in records])
+
+    def succeeded(self) -> None:
+        if WATCH not in os.environ and self.schedule.summary.current:
+            atexit.register(terminal.show_results, self.schedule.summary)  # after Snakemake's lines
+
+    def failed(self) -> None:
+        if WATCH not in os.environ:
+            atexit.register(terminal.show_failures, self.schedule.results, self._began)
+
+    def _tell_watcher(self, stems: list[str] | None) -> None:
+        if WATCH in os.environ and self._workflow.is_main_process:
+            cores = self._workflow.resource_settings.cores if stems else None
+            news = {"schedule": str(self.schedule.path), "stems": stems, "cores": cores}
+            write_json(Path(os.environ[WATCH]), news | {"folder": str(Path.cwd())}, durable=False)
+
+
+def ticket_input(entry: Entry) -> str:
+    return entry.ticket if entry.due else ancient(entry.ticket)
+
+
+def role_inputs(entry: Entry, role: str) -> list[str]:
+    follows = entry.due or entry.rule in GATHERING
+    return [name if follows else ancient(name) for name in entry.needs.get(role, [])]
+
+
+def all_inputs(entry: Entry) -> list[str]:
+    return list(
+        {str(name): name for role in entry.needs for name in role_inputs(entry, role)}.values()
+    )
+
+
+def _planned(workflow: Any, config: dict[str, Any]) -> Schedule:
+    if workflow.modifier.path_modifier.prefix:
+        raise UserError("koopfoam takes no `prefix`. Name the results' folder with `study`.")
+    if config and config is not workflow.config:
+        changes = dict(config)
+        files = [Path(changes.pop("file"))] if "file" in changes else []
+    else:
+        given = workflow.overwrite_configfiles or (
+            workflow.configfiles if _is_study(config) else []
+        )
+        files = [Path(os.path.relpath(path)) for path in given] or [DEFAULT_STUDY]
+        changes = workflow.config_settings.config
+    rules = digest([path.read_text() for path in sorted(WORKFLOW.parent.glob("rules/*.smk"))])
+    forced = map(str, workflow.dag_settings.forcerun if workflow.dag_settings else ())
+    return Schedule.of(load_plan(files, changes), rules, set(forced))
+
+
+def _is_study(config: dict[str, Any]) -> bool:
+    """Whether what a `configfile:` directive has loaded is ours."""
+    return bool({"case", "plant", "training"} & set(config))

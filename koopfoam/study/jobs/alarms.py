@@ -1,0 +1,54 @@
+"""What a user must be told of a finished study, in the report and in the terminal."""
+
+from collections.abc import Iterator
+
+from koopfoam.study.jobs.result import Record
+
+# How far past the uncontrolled flow's is well past it.
+_FACTORS = {"courant": ("Courant number", 2), "continuity": ("continuity error", 10)}
+
+
+def alarms(cell: Record) -> Iterator[str]:
+    """One sentence or two for each thing that went wrong in a cell's summary."""
+    for task, scores in cell["tasks"].items():
+        for name, loop in scores["controllers"].items():
+            if "failure" in loop:
+                yield f"{name} did not finish the task {task}. {loop['reason']}"
+            elif loop["worse"]:
+                yield (
+                    f"{name} is worse than no control on the task {task}: its cost is "
+                    f"{loop['cost']:.4g} against {scores['uncontrolled']['cost']:.4g}. Train for "
+                    "longer, or check that the inputs can do what the task asks."
+                )
+    for job, notices in cell["job_notices"].items():
+        yield from (f"{job}: {notice}" for notice in notices)
+    yield from _unhealthy(cell["health"], cell["flows"])
+
+
+def _unhealthy(health: dict[str, Record], flows: dict[str, str]) -> Iterator[str]:
+    for key, (words, factor) in _FACTORS.items():
+        pushed = {}
+        for job, found in health.items():
+            flow = flows[job.split("/")[1]] if job.startswith("control/") else ""
+            # A spin-up opens with a jolt, so the baseline is the fairer measure.
+            free = health.get(f"{flow}baseline") or health.get(f"{flow}uncontrolled") or {}
+            actuated = job.startswith(("training/", "validation/", "control/"))
+            if actuated and free.get(key) and (found[key] or 0) > factor * free[key]:
+                pushed[job] = found[key], free[key]
+        if pushed:
+            worst = max(pushed, key=lambda job: pushed[job][0])
+            yield (
+                f"The inputs push the {words} to {pushed[worst][0]:.3g} in {worst}"
+                f"{_others(len(pushed))}, from {pushed[worst][1]:.3g} without control. Check the "
+                "result with a shorter time_step, or use lower levels or `ramp: true`."
+            )
+    if bounded := {job: found["bounded"] for job, found in health.items() if found["bounded"]}:
+        fields = ", ".join(sorted({field for counts in bounded.values() for field in counts}))
+        yield (
+            f"The solver had to bound {fields} in {next(iter(bounded))}{_others(len(bounded))}. "
+            "Use a bounded scheme for it, or a shorter time_step."
+        )
+
+
+def _others(jobs: int) -> str:
+    return f" and in {jobs - 1} more" if jobs > 1 else ""

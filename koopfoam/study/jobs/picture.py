@@ -1,0 +1,17 @@
+"""Draw the uncontrolled flow."""
+
+from koopfoam.study.jobs.job import Job
+from koopfoam.study.jobs.result import Record, Result
+from koopfoam.study.jobs.subject import Subject
+from koopfoam.study.jobs.venue import Venue
+
+
+class PictureJob(Job):
+    subject: Subject
+    start: Result
+
+    def run(self, venue: Venue) -> Record:
+        state, path = self.start.path(".state"), self.result.path(".npz")
+        path.unlink(missing_ok=True)
+        self.subject.rig(venue).draw(state, state, path)
+        return {}

@@ -1,0 +1,78 @@
+"""Score every run. `summary.json` has every number in the report, and where it came from."""
+
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+
+from koopfoam.study.jobs.alarms import alarms
+from koopfoam.study.jobs.cell import Cell
+from koopfoam.study.jobs.job import Job
+from koopfoam.study.jobs.result import Record, Result, versions
+from koopfoam.study.jobs.venue import Venue
+from koopfoam.study.settings.sweep import cell_label
+
+
+class SummaryJob(Job):
+    """A sweep's cells go under `cells`. Each `release` of koopfoam scores afresh."""
+
+    cells: list[Cell]
+    release: str | None
+
+    @classmethod
+    def of(cls, cells: list[Cell], folder: Path) -> Self:
+        return cls(
+            result=Result(name="summary", folder=folder),
+            cells=cells,
+            release=versions()["koopfoam"],
+        )
+
+    def reads(self, needed: Result) -> list[str]:
+        """Neither meshes nor fields, which users leave behind when they copy results."""
+        return [name for name in super().reads(needed) if name.endswith((".json", ".csv", ".npz"))]
+
+    def run(self, venue: Venue) -> Record:
+        cells = [cell.summary(self.result.folder) for cell in self.cells]
+        warnings: dict[str, list[str]] = {}
+        for cell in cells:
+            for alarm in alarms(cell):
+                warnings.setdefault(alarm, []).append(cell_label(cell["cell"]))
+        builds = (cell["plant"]["openfoam"] for cell in cells if "openfoam" in cell["plant"])
+        return {
+            "study": self.cells[0].study.study,
+            "versions": {"openfoam": next(builds, None)},
+            "warnings": [
+                f"{at[0]}: {text}" if len(at) < len(cells) else text
+                for text, at in warnings.items()
+            ],
+        } | ({"medians": _medians(cells), "cells": cells} if self.cells[0].values else cells[0])
+
+
+def _medians(cells: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """Each loop's scores as the median over the seeds, where the seed is swept."""
+    groups: dict[str, dict[str, Any]] = {}
+    for cell in cells:
+        others = {axis: value for axis, value in cell["cell"].items() if axis != "seed"}
+        for task, results in cell["tasks"].items():
+            for name, loop in results["controllers"].items():
+                head = {"cell": others, "task": task, "controller": name}
+                group = groups.setdefault(repr(head), head | {"loops": [], "marks": []})
+                model = cell["models"].get(cell["config"]["controllers"][name]["model"], {})
+                if "failure" in loop:
+                    group["marks"].append(loop["failure"])
+                    continue
+                group["loops"].append(loop)
+                if loop["worse"]:
+                    group["marks"].append("worse than no control")
+                if model.get("diverges"):
+                    group["marks"].append("model diverges")
+    for group in groups.values():
+        loops = group.pop("loops")
+        group |= {"seeds": len(loops), "marks": sorted(set(group["marks"]))}
+        if loops:
+            group["cost"] = np.median([loop["cost"] for loop in loops])
+            for kind in "rms_error", "mean", "spread":
+                group[kind] = {
+                    n: np.median([loop[kind][n] for loop in loops]) for n in loops[0][kind]
+                }
+    return list(groups.values())

@@ -1,0 +1,63 @@
+"""Predict several steps ahead on data that the fit has not seen."""
+
+from koopfoam.study.jobs.fit import Fitting
+from koopfoam.study.jobs.job import Job
+from koopfoam.study.jobs.result import Record, Result
+from koopfoam.study.jobs.venue import Venue
+from koopfoam.study.loop.run_files import read_run
+from koopfoam.study.loop.training_data import fit_model
+from koopman.errors import UserError, notify
+from koopman.fitting import warn_if_useless
+from koopman.model import Model
+from koopman.storage import load_model
+from koopman.trajectory import Trajectory
+from koopman.validation import validate
+
+_DIVERGING = 10  # times the error of "nothing changes"
+
+
+class ValidateJob(Job):
+    model: Result
+    fitting: Fitting
+    held_out: list[Result]
+    steps: int
+
+    def run(self, venue: Venue) -> Record:
+        if "failure" in self.model.record():
+            return {}
+        model, layout = load_model(self.model.path(".npz")), self.fitting.layout
+        tests = {_last_word(run): [read_run(run.path(".csv"), layout)] for run in self.held_out}
+        try:
+            if not tests:
+                model, tests = self._without_last_fifth(model)
+            results = {name: validate(model, runs, self.steps) for name, runs in tests.items()}
+        except UserError as error:
+            notify(f"The model is not validated. {error}")
+            return {}
+        ratio, names = results["held_out"].ratio, model.observation_names
+        warn_if_useless(ratio, f"The model '{_last_word(self.model)}'")
+        runs = {
+            name: {
+                "ratio": result.ratio,
+                "rms_error": dict(zip(names, result.model.T, strict=True)),
+                "nothing_changes": dict(zip(names, result.persistence.T, strict=True)),
+            }
+            for name, result in results.items()
+        }
+        return {"validation": runs, "useless": not ratio < 1, "diverges": not ratio < _DIVERGING}
+
+    def _without_last_fifth(self, model: Model) -> tuple[Model, dict[str, list[Trajectory]]]:
+        """With no runs to spare: the same model fitted to less, and the data that it lacks."""
+        fitting, lifting = self.fitting, model.lifting
+        sizes = {"order": lifting.dictionary.order, "delays": lifting.delays}
+        penalties = {"ridge": model.ridge, "sharing": model.sharing}
+        settings = fitting.settings.model_copy(update=sizes | penalties)
+        cuts = [(run, 1 + 4 * len(run.inputs) // 5) for run in fitting.runs()]
+        lesser = fit_model([run.window(0, cut) for run, cut in cuts], settings, fitting.layout)
+        return lesser, {
+            "held_out": [run.window(max(cut - 1 - lifting.delays, 0)) for run, cut in cuts]
+        }
+
+
+def _last_word(result: Result) -> str:
+    return result.name.rpartition("/")[2]

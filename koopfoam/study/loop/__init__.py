@@ -1,0 +1,1 @@
+"""Runs with and without feedback, the data that they give, and their scores."""

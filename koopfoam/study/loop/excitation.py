@@ -1,0 +1,95 @@
+"""The input schedules under which training data are taken, and seeded random numbers."""
+
+from collections.abc import Iterator, Mapping
+from itertools import chain, cycle, islice, repeat
+from typing import Literal, get_args
+
+import numpy as np
+from pydantic import BaseModel
+
+from controllers.objective import combinations
+from koopfoam.plants.base import Layout
+from koopfoam.study.settings import signals
+from koopfoam.study.settings.schema import Signal, Training
+from koopman.levels import Levels
+from koopman.trajectory import Array
+
+Purpose = Literal["training", "validation", "training noise", "loop noise"]
+
+
+def generator(seed: int, purpose: Purpose, *numbers: int) -> np.random.Generator:
+    """A stream of its own for each purpose and run, so that no job depends on another's draws."""
+    return np.random.default_rng([seed, get_args(Purpose).index(purpose), *numbers])
+
+
+def schedule(
+    training: Training, levels: Levels, steps: int, seed: int, purpose: Purpose, run: int
+) -> tuple[Array, int]:
+    """Inputs (steps, m) for one run, and which of the plant's initial states it takes.
+
+    A longer run begins as a shorter one does.
+    """
+    streams = [generator(seed, purpose, run, index) for index in range(len(levels.values))]
+    if training.excitation == "constant_and_cyclic" and purpose == "training":
+        choices = combinations(levels.values)
+        start, kind = divmod(run, len(choices) + 1)
+        values = cycle(choices) if kind == len(choices) else repeat(choices[kind])
+        return _held(values, training.hold, steps, streams[0]), start
+    draw = _uniform if training.excitation == "uniform" else _shuffled
+    columns = [
+        _held(draw(values, stream), training.hold, steps, stream)
+        for values, stream in zip(levels.values, streams, strict=True)
+    ]
+    return np.column_stack(columns), run
+
+
+class Random(BaseModel):
+    """One `run` of randomly switched inputs."""
+
+    training: Training
+    steps: int
+    seed: int
+    purpose: Purpose
+    run: int = 0
+
+    def schedule(self, layout: Layout) -> tuple[Array, int]:
+        return schedule(self.training, layout.levels, self.steps, self.seed, self.purpose, self.run)
+
+
+class Described(BaseModel):
+    """Inputs that follow `signals`."""
+
+    signals: Mapping[str, Signal]
+    steps: int
+
+    def schedule(self, layout: Layout) -> tuple[Array, int]:
+        return signals.schedule(self.signals, layout, self.steps), 0
+
+
+Recipe = Random | Described
+
+
+def smooth_inputs(layout: Layout) -> dict[str, Signal]:
+    """A sine between rest and the top level. On the cylinder it is the paper's u = 1 + sin t."""
+    wave = f"(1+sin(t/{4 * layout.interval!r}))/2"
+    inputs = layout.inputs.items()
+    return {name: f"{u.rest!r}+({u.levels[-1]!r}-{u.rest!r})*{wave}" for name, u in inputs}
+
+
+def _held(
+    values: Iterator, hold: tuple[int, int], steps: int, stream: np.random.Generator
+) -> Array:
+    holds = (repeat(value, int(stream.integers(*hold, endpoint=True))) for value in values)
+    rows = chain.from_iterable(holds)
+    return np.array(list(islice(rows, steps)))
+
+
+def _shuffled(levels: Array, stream: np.random.Generator) -> Iterator[float]:
+    """The levels in random order, round after round, so that even a short run visits them all."""
+    while True:
+        yield from stream.permutation(levels)
+
+
+def _uniform(levels: Array, stream: np.random.Generator) -> Iterator[float]:
+    while True:
+        yield stream.uniform(levels[0], levels[-1])

@@ -1,0 +1,35 @@
+"""The files of a run: `NAME.csv` by interval, and `NAME.steps.csv` by time step."""
+
+from pathlib import Path
+
+import numpy as np
+
+from koopfoam.files.text import write_text
+from koopfoam.files.trajectories import as_csv
+from koopfoam.plants.base import Layout
+from koopfoam.study.loop.checkpoints import Recording
+from koopman.trajectory import Array, Trajectory
+
+
+def read_run(path: Path, layout: Layout) -> Trajectory:
+    """A trajectory that a job of ours wrote."""
+    m, p = len(layout.inputs), len(layout.observations)
+    lines = path.read_text(encoding="utf-8").splitlines()[1:]
+    lines[-1] = lines[-1].replace("," * (m + 1), ",nan" * m + ",", 1)  # its inputs are empty
+    rows = np.loadtxt(lines, delimiter=",", ndmin=2, usecols=range(1, 1 + m + p))
+    run = layout.trajectory(rows[:-1, :m], rows[:, m:])
+    run.require_finite(str(path))
+    return run
+
+
+def write_steps(recording: Recording, path: Path) -> None:
+    rows = np.vstack(recording.steps)
+    write_text(path, as_csv(rows[:, 0].round(12), recording.layout.observations, rows[:, 1:]))
+
+
+def read_steps(path: Path, run: Trajectory) -> Array:
+    """(k, 1 + p): the times and observations behind `run`. Format 1 stored only its samples."""
+    if not path.exists():
+        return np.column_stack([run.times, run.observations])
+    rows = np.loadtxt(path, delimiter=",", skiprows=1, ndmin=2, encoding="utf-8")
+    return rows[rows[:, 0] <= run.times[-1] + 1e-6 * run.interval]

@@ -1,0 +1,53 @@
+"""Runs without feedback: the spin-up, and schedules that are known beforehand."""
+
+import time
+from pathlib import Path
+
+import numpy as np
+
+from koopfoam.plants.base import Plant, Timing
+from koopfoam.plants.rig import Rig
+from koopfoam.study.loop.checkpoints import Checkpoint, Recording
+from koopman.trajectory import Array, Trajectory
+
+
+class Minder:
+    """Looks after a run, and is told of it `every` so many intervals. This one does nothing."""
+
+    every = 500
+
+    def resume(self, rig: Rig) -> Checkpoint | None:
+        """Where an earlier attempt stood."""
+        return None
+
+    def reached(self, rig: Rig, plant: Plant, recording: Recording, total: int) -> None:
+        """The run has got as far as `recording`, of `total` intervals."""
+
+
+def spin_up(rig: Rig, timing: Timing, state: Path, minder: Minder) -> Trajectory:
+    """Run at rest, after any kick at the highest levels, and save the `state` at the end."""
+    layout = rig.layout
+    if checkpoint := minder.resume(rig):
+        plant, recording = rig.restored(checkpoint.state, layout.rest), checkpoint.recording
+    else:
+        plant = rig.initial()
+        kick = np.tile(layout.levels.highest, (layout.steps(timing.kick), 1))
+        recording = Recording.starting(
+            layout, plant.run(kick)[-1] if timing.kick else plant.first_sample()
+        )
+    steps = layout.steps(timing.spin_up) if timing.spin_up else 0
+    with plant:
+        play(rig, plant, recording, np.tile(layout.rest, (steps, 1)), minder)
+        plant.save(state)
+    return recording.trajectory()
+
+
+def play(rig: Rig, plant: Plant, recording: Recording, inputs: Array, minder: Minder) -> float:
+    """Carry `recording` on to the end of `inputs`. Returns the seconds that an interval took."""
+    paces = []
+    while len(part := inputs[recording.done : recording.done + minder.every]):
+        began = time.perf_counter()
+        recording.add(part, plant.run(part), plant.take_steps())
+        paces.append((time.perf_counter() - began) / len(part))
+        minder.reached(rig, plant, recording, len(inputs))
+    return float(np.median(paces or [np.nan]))

@@ -1,0 +1,84 @@
+"""The data that a model of a study is fitted to, and the fit itself."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from koopfoam.plants.base import Layout
+from koopfoam.study.loop.excitation import generator
+from koopfoam.study.settings.schema import ModelSettings
+from koopman.dictionaries import Dictionary
+from koopman.errors import UserError
+from koopman.fitting import fit
+from koopman.levels import Levels
+from koopman.lifting import Lifting, Scaling
+from koopman.model import Model
+from koopman.regression import Regression
+from koopman.trajectory import Array, Trajectory, positions
+
+
+def model_levels(settings: ModelSettings, layout: Layout) -> dict[str, list[float]]:
+    """The levels of each input that get a matrix: the plant's, unless the model has its own."""
+    own = settings.levels
+    given = dict.fromkeys(layout.inputs, own) if isinstance(own, list) else own
+    positions(list(given), list(layout.inputs), "input")
+    return {name: given.get(name, spec.levels) for name, spec in layout.inputs.items()}
+
+
+def chosen_data(
+    runs: Sequence[Trajectory], settings: ModelSettings, layout: Layout
+) -> list[Trajectory]:
+    """The part of `runs` that `data` and `pairs_per_level` leave to a model."""
+    if settings.data:
+        share = settings.data / layout.interval / sum(len(run.inputs) for run in runs)
+        runs = [run.window(0, 1 + round(share * len(run.inputs))) for run in runs]
+    if not settings.pairs_per_level:
+        return list(runs)
+    # The first so many pairs at each level, each with the history that its delays need.
+    anchors = Levels(list(model_levels(settings, layout).values()))
+    delays = 0 if settings.delays == "auto" else settings.delays
+    room, pieces = np.full(len(anchors.anchors), settings.pairs_per_level), []
+    for run in runs:
+        taken = np.zeros(len(run.inputs), dtype=bool)
+        for step, level in list(enumerate(anchors.weights(run.inputs).argmax(axis=1)))[delays:]:
+            taken[step] = room[level] > 0
+            room[level] -= 1
+        edges = np.flatnonzero(np.diff(taken, prepend=False, append=False)).reshape(-1, 2)
+        pieces += [run.window(first - delays, stop + 1) for first, stop in edges]
+    return pieces
+
+
+def noise_sizes(runs: Sequence[Trajectory], noise: float) -> Array:
+    """(p,): the standard deviation of each sensor's noise."""
+    return noise * np.vstack([run.observations for run in runs]).std(axis=0)
+
+
+def as_measured(runs: Sequence[Trajectory], noise: float, seed: int) -> list[Trajectory]:
+    """`runs` as noisy sensors would have recorded them."""
+    sizes = noise_sizes(runs, noise)
+    draws = (
+        generator(seed, "training noise", index).standard_normal(run.observations.shape)
+        for index, run in enumerate(runs)
+    )
+    pairs = zip(runs, draws, strict=True)
+    return [replace(run, observations=run.observations + sizes * draw) for run, draw in pairs]
+
+
+def fit_model(runs: Sequence[Trajectory], settings: ModelSettings, layout: Layout) -> Model:
+    options = settings.model_dump(exclude={"data", "pairs_per_level", "levels"})
+    return fit(runs, levels=model_levels(settings, layout), **options)
+
+
+def shortage(settings: ModelSettings, layout: Layout, runs: Sequence[Trajectory]) -> str | None:
+    """What the inputs of `runs` leave a model short of. Raises if it is past a limit on size."""
+    order = 1 if settings.order == "auto" else settings.order
+    delays = 0 if settings.delays == "auto" else settings.delays
+    dictionary = Dictionary(settings.dictionary, order, tuple(settings.terms))
+    unit = Scaling(np.zeros(1), np.ones(1))
+    lifting = Lifting(dictionary, delays, list(layout.inputs), layout.observations, *[unit] * 3)
+    levels = Levels(list(model_levels(settings, layout).values()))
+    if settings.data and layout.steps(settings.data) > sum(len(run) for run in runs):
+        raise UserError(f"data: {settings.data:g} is more than there is. Train for longer.")
+    inputs = np.vstack([run.inputs[delays:] for run in chosen_data(runs, settings, layout)])
+    return Regression(layout.interval, lifting, levels, settings.form).shortage(inputs)

@@ -1,0 +1,41 @@
+"""Find, before any simulation, the settings that would fail after it."""
+
+import numpy as np
+
+from controllers.full import MAX_SEQUENCES
+from controllers.switched import switching_choices
+from koopfoam.files.settings import blaming
+from koopfoam.plants.base import Layout
+from koopfoam.study.loop import objectives
+from koopfoam.study.loop.training_data import model_levels
+from koopfoam.study.settings.schema import Study
+from koopman.errors import UserError
+from koopman.levels import Levels
+from koopman.trajectory import positions
+
+
+def check_tasks(study: Study, layout: Layout) -> None:
+    """Pose every task to every controller."""
+    for task_name, task in study.tasks.items():
+        with blaming(f"tasks.{task_name}"):
+            with blaming("track"):
+                positions(list(task.track), layout.observations, "observation")
+            objectives.references(task, layout)
+            objectives.scoring(task, layout)
+        for name, controller in study.controllers.items():
+            with blaming(f"controllers.{name}, on tasks.{task_name}"):
+                levels = layout.levels
+                if controller.model:
+                    own = model_levels(study.models[controller.model], layout)
+                    levels = Levels(list(own.values()))
+                goal = objectives.objective(task, controller, layout)
+                problem = objectives.problem(goal, controller.horizon, layout, levels)
+                if controller.type == "switched":
+                    switching_choices(problem)
+                elif controller.type == "full_switched":
+                    switching_choices(problem, MAX_SEQUENCES)
+                elif controller.type == "switching_times":
+                    if study.plant != "van_der_pol":
+                        raise UserError("switching_times needs `plant: van_der_pol`.")
+                    if np.isfinite(problem.max_change).any() or problem.change_penalty.any():
+                        raise UserError("switching_times takes no max_rate or change_penalty.")

@@ -1,0 +1,92 @@
+"""The jobs that lead to a spun-up plant."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from koopfoam.files.settings import blaming
+from koopfoam.files.text import digest
+from koopfoam.foam.case.control import Control
+from koopfoam.foam.case.copying import case_digest
+from koopfoam.foam.case.outline import Outline
+from koopfoam.foam.rehearsal import require_usable_path
+from koopfoam.plants.base import Timing
+from koopfoam.plants.equation import EquationControl
+from koopfoam.study.jobs.coupling import CouplingJob
+from koopfoam.study.jobs.job import Job
+from koopfoam.study.jobs.mesh import MeshJob
+from koopfoam.study.jobs.picture import PictureJob
+from koopfoam.study.jobs.result import Result
+from koopfoam.study.jobs.spin_up import SpinUpJob
+from koopfoam.study.jobs.subject import BuiltIn, MeshedCase, Subject
+from koopfoam.study.settings.schema import Study
+from koopfoam.study.settings.subjects import case_outline, equation_control, installation
+from koopman.errors import UserError
+
+
+@dataclass
+class Cases:
+    """Reads each case once, for a study whose results go to `folder`."""
+
+    folder: Path
+    _known: dict[str, tuple[Outline, str]] = field(default_factory=dict)
+
+    def inspect(self, study: Study) -> tuple[Outline, str]:
+        """The case's outline and its digest."""
+        if (key := digest([study.case, study.control, study.overrides])) not in self._known:
+            case = Path(study.case or "")
+            require_usable_path(self.folder)
+            if self.folder.resolve().is_relative_to(case.resolve()):
+                raise UserError(f"The results would land inside {case}. Run from another folder.")
+            outline = case_outline(study, installation(study.site))
+            self._known[key] = outline, case_digest(case, outline.start)
+        return self._known[key]
+
+
+class Flow:
+    """The `jobs` that bring the study's `subject` to its `start`. Their names take a `prefix`.
+
+    `trial` is the job that only its loops need, if they may run live.
+    """
+
+    def __init__(self, study: Study, cases: Cases, prefix: str = "") -> None:
+        self.prefix, self.jobs = prefix, list[Job]()
+        self.control: Control | EquationControl
+        self.subject: Subject
+        self.case_digest: str | None = None
+        self.trial: CouplingJob | None = None
+        if not study.case:
+            self.control, layout = equation_control(study)
+            self.subject = BuiltIn(layout=layout, equation=study.plant or "")
+            self.start = self._spin_up()
+            return
+        outline, self.case_digest = cases.inspect(study)
+        self.control = outline.control
+        mesh = MeshJob(
+            result=self._result("case"),
+            source=Path(study.case),
+            outline=outline,
+            case_digest=self.case_digest,
+            control=self.control.model_copy(update={"spin_up": 0, "kick": 0, "published": None}),
+            overrides=study.overrides,
+            ranks=study.ranks,
+        )
+        self.jobs.append(mesh)
+        subject = self.subject = MeshedCase(layout=outline.layout, case=mesh.result)
+        start = self.start = self._spin_up()
+        self.jobs.append(PictureJob(result=self._result("vorticity"), subject=subject, start=start))
+        if study.coupling != "restart":
+            result = self._result("coupling")
+            self.trial = CouplingJob(
+                result=result, subject=subject, start=start, wanted=study.coupling
+            )
+
+    def _result(self, name: str) -> Result:
+        return Result(name=self.prefix + name)
+
+    def _spin_up(self) -> Result:
+        timing = Timing(**self.control.model_dump(include=set(Timing.model_fields)))
+        with blaming("spin_up"):
+            self.subject.layout.steps(timing.spin_up + timing.kick)
+        job = SpinUpJob(result=self._result("uncontrolled"), subject=self.subject, timing=timing)
+        self.jobs.append(job)
+        return job.result

@@ -1,0 +1,1 @@
+"""The study file: its schema, its sweeps, and what it controls."""

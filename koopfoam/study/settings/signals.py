@@ -1,0 +1,76 @@
+"""Signals over time that a user describes: references, and inputs for validation."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from koopfoam.files.sheets import read_sheet
+from koopfoam.plants.base import Layout
+from koopfoam.study.settings.schema import Signal
+from koopman.errors import UserError
+from koopman.formula import Formula
+from koopman.trajectory import Array
+
+
+class Scope(NamedTuple):
+    """A signal must be defined up to the time `end`, for a plant with that `layout`."""
+
+    end: float
+    layout: Layout
+
+
+def is_file(signal: Signal) -> bool:
+    return isinstance(signal, str) and signal.lower().endswith((".csv", ".tsv", ".txt"))
+
+
+def evaluate(signal: Signal, name: str, times: Array, scope: Scope) -> Array:
+    """The signal for `name` at `times`.
+
+    Later, where a horizon looks past the end of a task, it may run out, and holds its last value.
+    """
+    if isinstance(signal, list):
+        values = _steps(signal, times)
+    elif not isinstance(signal, str):
+        values = np.full(len(times), signal)
+    elif is_file(signal):
+        values = _from_file(Path(signal), name, times, scope)
+    else:
+        values = Formula(signal, ["t"])({"t": times})
+    if not (finite := np.isfinite(values)).all():
+        first = int(finite.argmin())
+        if times[first] <= scope.end * (1 + 1e-9):
+            raise UserError(f"It is {values[first]} at t = {times[first]:g}. Make it finite.")
+        values[first:] = values[first - 1]
+    return values
+
+
+def schedule(inputs: Mapping[str, Signal], layout: Layout, steps: int) -> Array:
+    """(steps, m): each input's signal at the start of every interval."""
+    times = layout.interval * np.arange(steps + 1)
+    scope = Scope(times[-1], layout)
+    return np.column_stack([evaluate(s, name, times, scope)[:-1] for name, s in inputs.items()])
+
+
+def _steps(steps: list[tuple[float, float]], times: Array) -> Array:
+    starts, levels = np.reshape(steps, (-1, 2)).T
+    if not len(steps) or starts[0] > 0 or (np.diff(starts) <= 0).any():
+        raise UserError("Give steps as [[time, value], ...], with times that rise from 0.")
+    return levels[np.searchsorted(starts, times * (1 + 1e-12), side="right") - 1]
+
+
+def _from_file(path: Path, name: str, times: Array, scope: Scope) -> Array:
+    sheet = read_sheet(path)
+    values = sheet.values[:, 0 if len(sheet.names) == 1 else sheet.find(name)]
+    bad = ~np.isfinite(values + sheet.times) | (np.diff(sheet.times, prepend=-np.inf) < 0)
+    if bad.any():
+        line = sheet.lines[bad.argmax()]
+        raise UserError(f"{path}, line {line}: a cell is empty, or the time falls. Mend it.")
+    interval = scope.layout.interval
+    if sheet.times[0] > interval or sheet.times[-1] < scope.end - interval * (1 + 1e-6):
+        raise UserError(
+            f"{path} covers t = {sheet.times[0]:g} to {sheet.times[-1]:g}. Extend it from 0 to "
+            f"{scope.end:g}."
+        )
+    return np.interp(times, sheet.times, values)
