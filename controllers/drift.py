@@ -2,12 +2,13 @@
 
 import numpy as np
 
+from controllers.kernels import Dynamics, advance, compiled
 from koopman.model import Model
 from koopman.trajectory import Array
 
 
 class Drift:
-    """Predicts the error of the `tracked` observations, 1 to `horizon` steps ahead.
+    """Predicts the error of so many `tracked` observations, 1 to `horizon` steps ahead.
 
     One part is the running mean of past errors, as far as it stands out from their scatter. That
     removes a steady offset. The other is as much of the latest one-step error as has tended to
@@ -17,33 +18,53 @@ class Drift:
     model's own and, unlike an integrator's, cannot wind up at a bound.
     """
 
-    def __init__(self, horizon: int, tracked: list[int], gain: float) -> None:
-        self._tracked, self._gain = tracked, gain
-        self._forecasts: Array = np.empty((0, 0))  # row k was made k + 1 intervals ago
-        averages = np.zeros((5, horizon, len(tracked)))
-        self._mean, self._scatter, self._surprises, self._cross, self._power = averages
+    def __init__(self, horizon: int, tracked: int, gain: float) -> None:
+        self._gain = gain * bool(tracked)
+        self._forecasts: Array | None = None  # row k was made k + 1 intervals ago
+        self._averages = np.zeros((5, horizon, tracked))
+        self._model: Model | None = None
 
-    def update(self, model: Model, state: Array, applied: Array) -> Array:
-        """(horizon, r): the errors to expect, now that the input `applied` has led to `state`."""
-        count, gain, lifting = len(self._forecasts), self._gain, model.lifting
-        if not (count and gain):
+    def update(self, model: Model, outputs: Array, state: Array, applied: Array) -> Array:
+        """(horizon, r): the errors to expect, now that the input `applied` has led to `state`.
+
+        `outputs` (r, size) reads the tracked observations from a state.
+        """
+        if self._forecasts is None or not self._gain:
             self._forecasts = state[None]
-            return self._mean
-        forecasts = model.advance(self._forecasts, np.tile(applied, (count, 1)))
-        errors = (lifting.observations(state) - lifting.observations(forecasts))[:, self._tracked]
-        surprises = np.zeros_like(self._mean)
-        surprises[:count] = np.where(np.isfinite(errors), errors - self._mean[:count], 0)
-        self._forecasts = np.vstack([state, forecasts[: len(surprises) - 1]])
+            return self._averages[0]
+        if model is not self._model:
+            self._model, self._dynamics = model, Dynamics.of(model)
+        weights = model.levels.weights_at(applied)
+        forecasts = advance(*self._dynamics, self._forecasts, np.array(applied), weights)
+        self._forecasts = np.concatenate([state[None], forecasts[: self._averages.shape[1] - 1]])
+        # With no delays its errors echo recent inputs, and feeding the latest back chatters.
+        persists = bool(model.lifting.delays)
+        return _learn(self._averages, (state - forecasts) @ outputs.T, self._gain, persists)
 
-        self._mean += gain * surprises
-        self._cross += gain * (surprises * self._surprises - self._cross)
-        self._power += gain * (self._surprises**2 - self._power)
-        self._surprises = np.vstack([surprises[0], self._surprises[:-1]])
-        self._scatter += gain * (surprises**2 - self._scatter)
-        steady = self._mean * np.minimum(self._mean**2 / (self._scatter + 1e-300), 1)
-        if not lifting.delays:  # its errors echo recent inputs, and feeding them back chatters
-            return steady
-        # An error that persists in full adds up from step to step, and no more than that.
-        most = np.arange(1, len(surprises) + 1)[:, None]
-        persistence = np.clip(self._cross / (self._power + 1e-300), 0, most)
-        return steady + persistence * surprises[0]
+
+@compiled
+def _learn(averages: Array, errors: Array, gain: float, persists: bool) -> Array:
+    """Add the `errors` of the oldest and newer forecasts to the averages, and predict the next."""
+    mean, scatter, earlier, cross, power = (
+        averages[0],
+        averages[1],
+        averages[2],
+        averages[3],
+        averages[4],
+    )
+    expected = np.empty(mean.shape)
+    for i in range(mean.shape[1]):
+        latest = carried = errors[0, i] - mean[0, i] if np.isfinite(errors[0, i]) else 0.0
+        for k in range(len(mean)):
+            seen = k < len(errors) and np.isfinite(errors[k, i])
+            surprise = errors[k, i] - mean[k, i] if seen else 0.0
+            mean[k, i] += gain * surprise
+            cross[k, i] += gain * (surprise * earlier[k, i] - cross[k, i])
+            power[k, i] += gain * (earlier[k, i] ** 2 - power[k, i])
+            scatter[k, i] += gain * (surprise**2 - scatter[k, i])
+            earlier[k, i], carried = carried, earlier[k, i]
+            expected[k, i] = mean[k, i] * min(mean[k, i] ** 2 / (scatter[k, i] + 1e-300), 1.0)
+            # An error that persists in full adds up from step to step, and no more than that.
+            share = min(max(cross[k, i] / (power[k, i] + 1e-300), 0.0), k + 1.0)
+            expected[k, i] += persists * share * latest
+    return expected

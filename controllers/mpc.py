@@ -1,10 +1,12 @@
 """What every controller offers, and what the two Koopman controllers share."""
 
 from abc import ABC, abstractmethod
+from math import isfinite
 from typing import Protocol
 
 import numpy as np
 
+from controllers.aims import Aims
 from controllers.drift import Drift
 from controllers.objective import Objective, Plan, Problem, Reference
 from koopman.errors import UserError
@@ -56,6 +58,13 @@ class KoopmanMPC(ABC):
         self.horizon = horizon
         self._objective, self._gain = objective, offset_gain
         self.model = model
+        # Compiled code loads now, and not in the first step of a loop.
+        state, problem = np.eye(model.lifting.size)[0], self._problem
+        with np.errstate(all="ignore"):
+            self._warm_up(state, np.tile(self._aims.tracked @ state, (horizon, 1)), problem.rest)
+            scratch = Drift(horizon, len(problem.tracked), offset_gain)
+            for _ in range(2):
+                scratch.update(model, self._aims.tracked, state, problem.rest)
 
     @property
     def model(self) -> Model:
@@ -70,25 +79,36 @@ class KoopmanMPC(ABC):
             self.horizon,
             model.interval,
             model.input_names,
-            model.observation_names,
+            model.output_names,
             model.levels,
         )
+        self._aims = Aims(model, self._problem)
         if not known:  # an online update keeps the lifting, and what was learnt about errors
-            self._drift = Drift(self.horizon, self._problem.tracked, self._gain)
+            self._drift = Drift(self.horizon, len(self._problem.tracked), self._gain)
         self._prepare()
 
-    def step(self, recent: Trajectory, reference: Reference) -> Array:
+    def step(self, recent: Trajectory, reference: Reference | None = None) -> Array:
         """(m,): the input for the interval that starts at the last sample of `recent`.
 
         `reference` maps each tracked observation to a number, or to its values at the next samples.
         """
         model, problem = self._model, self._problem
-        recent = model.accept(recent.window(-model.lifting.delays - 2))
-        recent.require_finite("The controller's data")
-        state, previous = model.lifting.latest(recent), problem.previous(recent)
+        if (recent.input_names, recent.observation_names, recent.interval) != model.signature:
+            recent = model.accept(recent.window(-model.lifting.delays - 2))
         with np.errstate(all="ignore"):
-            targets = problem.targets(reference) - self._drift.update(model, state, previous)
-            return self.solve(state, targets, previous).inputs[0]
+            state, previous = model.lifting.latest(recent), problem.previous(recent)
+            if not isfinite(state @ state + previous @ previous):
+                recent.window(-model.lifting.delays - 2).require_finite("The controller's data")
+            targets = problem.targets(reference or {})
+            targets -= self._drift.update(model, self._aims.tracked, state, previous)
+            return self._carry_on(state, targets, previous).inputs[0]
+
+    def _carry_on(self, state: Array, targets: Array, previous: Array) -> Plan:
+        """`solve`, one interval after the last time."""
+        return self.solve(state, targets, previous)
+
+    def _warm_up(self, state: Array, targets: Array, previous: Array) -> None:  # noqa: B027
+        """Run whatever `solve` has compiled, and leave no trace."""
 
     @abstractmethod
     def solve(self, state: Array, targets: Array, previous: Array) -> Plan:
@@ -97,12 +117,3 @@ class KoopmanMPC(ABC):
     @abstractmethod
     def _prepare(self) -> None:
         """Work out whatever depends on the model alone."""
-
-
-def weighted_outputs(model: Model, problem: Problem) -> Array:
-    """(r, size): from a lifted state to the tracked observations, times their weights' roots."""
-    scale, tracked = model.lifting.scale_observations, np.array(problem.tracked)
-    outputs = np.zeros((len(tracked), model.lifting.size))
-    outputs[:, 0] = scale.centre[tracked]
-    outputs[np.arange(len(tracked)), model.lifting.observed.start + tracked] = scale.spread[tracked]
-    return np.sqrt(problem.weights)[:, None] * outputs

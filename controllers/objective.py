@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import product
 from typing import Any, NamedTuple
 
@@ -15,6 +15,7 @@ from koopman.levels import Levels
 from koopman.trajectory import Array, Trajectory, positions
 
 MAX_HORIZON = 200
+LIMIT_WEIGHT = 100  # of an error past a limit, over that of the other aims
 
 Reference = Mapping[str, ArrayLike]
 
@@ -24,19 +25,27 @@ class Objective:
     """The sum, over the predicted steps, of
 
         track * (observation - reference)^2
+        + the mean of ((observation - its steady value) / its spread)^2 over those in `steady`
+        + minimise * observation
+        + a stiff penalty on the distance of an observation past its `limits`
         + input_penalty * (input - rest)^2 + change_penalty * (change of input)^2.
 
-    `track` gives the weight of each tracked observation. `max_rate` limits the change of input per
-    unit time, and `bounds` is (lowest, highest), within the outer levels. Every setting but `track`
-    is one value for all inputs, or a mapping from input names to values.
+    `track` and `minimise` give each observation's weight. `steady` is "all", some names, or their
+    weights, and the steady values are the model's own fixed point. Each of `limits` is (lowest,
+    highest), and either may be None. `max_rate` limits the change of input per unit time, and
+    `bounds` is (lowest, highest), within the outer levels. A setting of the inputs is one value
+    for all, or a mapping from their names to values.
     """
 
-    track: Mapping[str, float]
+    track: Mapping[str, float] = field(default_factory=dict)
     input_penalty: float | Mapping[str, float] = 0.0
     change_penalty: float | Mapping[str, float] = 0.0
     max_rate: float | Mapping[str, float] | None = None
     bounds: tuple[float, float] | Mapping[str, tuple[float, float]] | None = None
     rest: float | Mapping[str, float] = 0.0
+    steady: str | Sequence[str] | Mapping[str, float] = ()
+    minimise: Mapping[str, float] = field(default_factory=dict)
+    limits: Mapping[str, tuple[float | None, float | None]] = field(default_factory=dict)
 
 
 class Plan(NamedTuple):
@@ -71,6 +80,7 @@ class Problem:
         self.tracked_names = tuple(objective.track)
         self.tracked = positions(self.tracked_names, observation_names, "observation")
         self.weights = np.array(list(objective.track.values()), dtype=float)
+        self._pose_aims(objective, observation_names)
         self.input_penalty = per_input(objective.input_penalty, 0.0)
         self.change_penalty = per_input(objective.change_penalty, 0.0)
         self.max_change = per_input(objective.max_rate, np.inf) * interval
@@ -79,9 +89,15 @@ class Problem:
         self.lowest = np.maximum(bounds[:, 0], levels.lowest)
         self.highest = np.minimum(bounds[:, 1], levels.highest)
 
-        factors = np.concatenate([self.weights, self.input_penalty, self.change_penalty])
-        if not (np.isfinite(factors).all() and factors.min() >= 0 and self.weights.sum() > 0):
-            raise UserError("Track at least one observation, with no negative weight or penalty.")
+        weights = np.append(self.weights, self.steady_weights)
+        factors = np.concatenate([weights, self.input_penalty, self.change_penalty])
+        aimed = weights.sum() > 0 or self.slopes.any() or self.limited
+        if not (np.isfinite([*factors, *self.slopes]).all() and factors.min() >= 0 and aimed):
+            raise UserError(
+                "Track at least one observation, or give another aim, with no negative weight or "
+                "penalty."
+            )
+        self._rate_limited = bool(np.isfinite(self.max_change).any())
         if not (self.max_change > 0).all():
             raise UserError("max_rate must be positive.")
         for name, low, high, known in zip(
@@ -93,6 +109,23 @@ class Problem:
                     f"levels from {known[0]:g} to {known[-1]:g}."
                 )
 
+    def _pose_aims(self, objective: Objective, names: Sequence[str]) -> None:
+        steady = objective.steady
+        if isinstance(steady, str):
+            steady = names if steady == "all" else [steady]
+        if not isinstance(steady, Mapping):
+            steady = dict.fromkeys(steady, 1.0)
+        self.steady = positions(list(steady), names, "observation")
+        self.steady_weights = np.array(list(steady.values()), dtype=float) / max(len(steady), 1)
+        self.minimised = positions(list(objective.minimise), names, "observation")
+        self.slopes = np.array(list(objective.minimise.values()), dtype=float)
+        self.limited = positions(list(objective.limits), names, "observation")
+        given = np.array(list(objective.limits.values()), dtype=float).reshape(-1, 2)
+        self.limits = np.where(np.isnan(given), [-np.inf, np.inf], given)
+        for name, (low, high) in zip(objective.limits, self.limits, strict=True):
+            if not low < high:
+                raise UserError(f"Give the limits of {name} as [lowest, highest].")
+
     def allowed_levels(self) -> list[Array]:
         """Each input's levels within its bounds."""
         return [
@@ -102,7 +135,8 @@ class Problem:
 
     def targets(self, reference: Reference) -> Array:
         """(horizon, r): the reference for the coming steps. A short one holds its last value."""
-        positions(self.tracked_names, list(reference), "reference for")
+        if not all(name in reference for name in self.tracked_names):
+            positions(self.tracked_names, list(reference), "reference for")
         targets = np.empty((self.horizon, len(self.tracked)))
         for column, name in zip(targets.T, self.tracked_names, strict=True):
             values = np.ravel(reference[name])[: self.horizon]
@@ -116,6 +150,8 @@ class Problem:
         """(m,): the input that was applied last."""
         if not len(recent.inputs):
             return self.rest
+        if recent.input_names == self.input_names:
+            return recent.inputs[-1]
         return recent.inputs[-1, positions(self.input_names, recent.input_names, "input")]
 
     def cost(self, tracked: Array, targets: Array, inputs: Array, previous: Array) -> Array:
@@ -136,8 +172,8 @@ class Problem:
 
     def feasible(self, inputs: Array, previous: Array) -> Array:
         """`inputs` (horizon, m), moved within the bounds and the rate limit."""
-        inputs = inputs.clip(self.lowest, self.highest)
-        if np.isfinite(self.max_change).any():
+        inputs = np.minimum(np.maximum(inputs, self.lowest), self.highest)
+        if self._rate_limited:
             last = previous.clip(self.lowest, self.highest)
             for row in inputs:
                 last = row[:] = row.clip(last - self.max_change, last + self.max_change)

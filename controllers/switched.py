@@ -18,7 +18,7 @@ class SwitchedMPC(KoopmanMPC):
     """Applies the first input of the exact best sequence of levels."""
 
     def _prepare(self) -> None:
-        self._tree = Tree(self.model, self._problem, switching_choices(self._problem))
+        self._tree = Tree(self.model, self._problem, self._aims, switching_choices(self._problem))
 
     def solve(self, state: Array, targets: Array, previous: Array) -> Plan:
         return self._tree.solve(state, targets, previous)

@@ -11,14 +11,15 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from controllers.mpc import Diverged, weighted_outputs
+from controllers.aims import Aims
+from controllers.mpc import Diverged
 from controllers.objective import Plan, Problem
 from koopman.model import Model
 from koopman.trajectory import Array
 
 Indices = NDArray[np.intp]
 
-_LEAVES_UNCUT = 729
+LEAVES_UNCUT = 729
 _LEAVES_PER_BLOCK = 100
 _LARGEST_BATCH = 1024
 
@@ -26,15 +27,13 @@ _LARGEST_BATCH = 1024
 class _Block:
     """All sequences of `depth` choices. The first choice varies fastest along the leaves."""
 
-    def __init__(
-        self, matrices: Array, outputs: Array, depth: int, own: Array, link: Array
-    ) -> None:
+    def __init__(self, matrices: Array, aims: Aims, depth: int, link: Array) -> None:
+        self._aims, outputs = aims, aims.rows
         choices, size = len(matrices), matrices.shape[-1]
         self.depth = depth
         leaves = np.arange(choices**depth)
         self.sequences = leaves // choices ** np.arange(depth)[:, None] % choices  # (depth, leaves)
-        self.input_cost = own[self.sequences].sum(axis=0)
-        self.input_cost += link[self.sequences[1:], self.sequences[:-1]].sum(axis=0)
+        self._change_cost = link[self.sequences[1:], self.sequences[:-1]].sum(axis=0)
 
         rows, stacked = outputs[:, None], []
         for _ in range(depth):
@@ -48,17 +47,25 @@ class _Block:
         self._nodes = [slice(start, end) for start, end in zip([0, *ends], ends, strict=False)]
         self._choices = choices
 
+    def price(self, own: Array) -> None:
+        """Set what each choice costs by itself."""
+        self._input_cost = own[self.sequences].sum(axis=0) + self._change_cost
+
     def costs(self, states: Array, targets: Array, start: Array) -> Array:
         """(leaves, n): `start` (choices, n) plus the cost from each of `states` (size, n)."""
         count = states.shape[1]
         errors = (self._rows @ states).reshape(targets.shape[1], -1, count)
         errors -= targets.T.take(self._step_of_node, axis=1)[:, :, None]
+        aims = self._aims
+        if not aims.plain:
+            errors[aims.limited] = aims.excess(errors[aims.limited].T).T
+            errors[aims.limited.stop :] = np.sqrt(errors[aims.limited.stop :].clip(0))
         errors *= errors
         stages = errors.sum(axis=0) if len(errors) > 1 else errors[0]
         total = start + stages[self._nodes[0]]
         for nodes in self._nodes[1:]:
             total = (stages[nodes].reshape(self._choices, -1, count) + total).reshape(-1, count)
-        total += self.input_cost[:, None]
+        total += self._input_cost[:, None]
         return total
 
 
@@ -72,22 +79,21 @@ class _Search:
 class Tree:
     """The best sequence of `choices` (choices, m) over the horizon of `problem`."""
 
-    def __init__(self, model: Model, problem: Problem, choices: Array) -> None:
+    def __init__(self, model: Model, problem: Problem, aims: Aims, choices: Array) -> None:
         self._problem, self._choices = problem, choices
-        self._root_weights = np.sqrt(problem.weights)
+        self._aims = aims
+        self._rest: Array | None = None
         self._matrices = model.matrix(choices)
         self._linked = bool(np.isfinite(problem.max_change).any() or problem.change_penalty.any())
         self._link = self._change_cost(choices[:, None] - choices)
-        own = (choices - problem.rest) ** 2 @ problem.input_penalty
 
         depth = problem.horizon
-        if len(choices) ** depth > _LEAVES_UNCUT:
+        if len(choices) ** depth > LEAVES_UNCUT:
             depth = max(1, int(np.log(_LEAVES_PER_BLOCK) / np.log(len(choices))))
         whole, rest = divmod(problem.horizon, depth)
         depths = [rest] * (rest > 0) + [depth] * whole
-        outputs = weighted_outputs(model, problem)
         with np.errstate(all="ignore"):
-            blocks = {d: _Block(self._matrices, outputs, d, own, self._link) for d in set(depths)}
+            blocks = {d: _Block(self._matrices, aims, d, self._link) for d in set(depths)}
         self._blocks = [blocks[d] for d in depths]
 
     def solve(self, state: Array, targets: Array, previous: Array) -> Plan:
@@ -98,7 +104,12 @@ class Tree:
             if start.min() == np.inf:  # no choice is in reach, so go to the nearest
                 distance = (np.abs(self._choices - previous) / self._problem.max_change).max(axis=1)
                 start[distance.argmin()] = 0
-        search = _Search(targets * self._root_weights)
+        targets, rest = self._aims.targets(targets)
+        if rest is not self._rest:
+            self._rest = rest
+            for block in set(self._blocks):
+                block.price((self._choices - rest) ** 2 @ self._problem.input_penalty)
+        search = _Search(targets)
         self._descend(search, 0, state[:, None], start, np.empty((0, 1), dtype=np.intp))
         if search.sequence is None:
             raise Diverged

@@ -1,7 +1,7 @@
 """Fit a model to runs."""
 
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Literal, get_args
 
@@ -10,13 +10,17 @@ import numpy as np
 from koopman import selection
 from koopman.dictionaries import Dictionary, Family
 from koopman.errors import UserError, UserNotice, suggest
+from koopman.estimates import Estimates
 from koopman.levels import Levels
 from koopman.lifting import Lifting
 from koopman.model import Candidate, Form, Model
+from koopman.reduction import COMPONENTS, MANY, Reduction
 from koopman.regression import Regression
 from koopman.trajectory import Trajectory, positions
 
 Auto = Literal["auto"]
+
+_LARGEST_PART = 8000  # samples
 
 
 def fit(
@@ -31,6 +35,9 @@ def fit(
     ridge: float | Auto | None = None,
     sharing: float | Auto | None = None,
     steps: int = 5,
+    observations: Sequence[str] | None = None,
+    components: int | Auto | None = None,
+    keep: Sequence[str] = (),
 ) -> Model:
     """Fit one Koopman matrix per input level, to runs with inputs at or between the levels.
 
@@ -38,8 +45,18 @@ def fit(
     `ridge` and `sharing` are chosen too if the order or the delays are, and are otherwise zero.
     An input left out of `levels` gets them from the data. `terms` adds formulas of your own to the
     dictionary. `form="appended"` fits the baseline psi+ = A psi + B u instead.
+
+    The model measures only `observations`, and estimates the others from its state. With
+    `components` it holds that many principal components of them, besides those in `keep`. By
+    default it does so for more than 24, if the order or the delays are "auto".
     """
-    runs = _agreeing([runs] if isinstance(runs, Trajectory) else runs)
+    whole = _agreeing([runs] if isinstance(runs, Trajectory) else runs)
+    inputs, names = whole[0].input_names, whole[0].observation_names
+    measured = [run.select(inputs, tuple(observations or names)) for run in whole]
+    count = reduced_size(components, len(observations or names), "auto" in (order, delays), terms)
+    kept = [i for i, name in enumerate(measured[0].observation_names) if name in keep]
+    reduction = Reduction.of(measured, count, kept) if count else None
+    runs = list(map(reduction.run, measured)) if reduction else measured
     if form not in get_args(Form):
         raise UserError(f"There is no form '{form}'. {suggest(form, get_args(Form))}")
     grid = _levels(runs, levels or {})
@@ -68,10 +85,37 @@ def fit(
         problem = regression(chosen.order, chosen.delays)
         warn_if_useless(chosen.error)
 
-    pairs = problem.lifting.pairs(runs)
-    equations = problem.compress(pairs, np.ones(len(pairs.inputs)))
+    equations = None
+    for part in _parts(runs, chosen.delays):
+        pairs = problem.lifting.pairs(part)
+        equations = problem.compress(pairs, np.ones(len(pairs.inputs)), equations)
+    assert equations is not None
     model = problem.solve(equations, chosen.ridge, chosen.sharing)
-    return replace(model, candidates=tuple(candidates))
+    lifting = model.lifting.behind(reduction, measured) if reduction else model.lifting
+    others = [name for name in names if name not in lifting.observation_names]
+    estimates = Estimates.of(whole, others, lifting) if others else None
+    return replace(model, lifting=lifting, candidates=tuple(candidates), estimates=estimates)
+
+
+def reduced_size(
+    components: int | Auto | None, measured: int, automatic: bool, terms: Sequence[str]
+) -> int:
+    """The number of principal components in a model of so many `measured` observations, or 0."""
+    if components == "auto" or (components is None and automatic):
+        return COMPONENTS if measured > MANY and not terms else 0
+    if components and (terms or components < 0):
+        raise UserError("Give `components` as a count, and not together with `terms`.")
+    return components or 0
+
+
+def _parts(runs: Sequence[Trajectory], delays: int) -> Iterator[Sequence[Trajectory]]:
+    """All pairs of `runs`, in parts that are small enough to lift at once."""
+    if sum(map(len, runs)) <= _LARGEST_PART:
+        yield runs
+        return
+    for run in runs:
+        for first in range(0, len(run.inputs) - delays, _LARGEST_PART):
+            yield [run.window(first, first + _LARGEST_PART + delays + 1)]
 
 
 def warn_if_useless(ratio: float, name: str = "The model") -> None:

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from bisect import bisect
 from collections.abc import Sequence
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
@@ -64,6 +66,18 @@ class Levels:
     def weights(self, inputs: Array) -> Array:
         """(n, anchors): w_j at `inputs` (n, m). Each row sums to one."""
         return self._rest + sum(map(np.matmul, self.hats(inputs), self._moves))
+
+    def weights_at(self, inputs: Array) -> Array:
+        """(anchors,): `weights` for one input vector (m,), with less overhead."""
+        parts = []
+        for (kinks, segments), u in zip(self._tables, inputs.tolist(), strict=True):
+            _, _, offset, slope = segments[bisect(kinks, u)]
+            parts.append(offset + slope * u)
+        return sum(parts[1:], parts[0])
+
+    @cached_property
+    def _tables(self) -> list[tuple[list[float], list[tuple[float, float, Array, Array]]]]:
+        return [(v[1:-1].tolist(), self.segments(i)) for i, v in enumerate(self.values)]
 
     def segments(self, index: int) -> list[tuple[float, float, Array, Array]]:
         """(low, high, offset, slope) for each segment of one input.

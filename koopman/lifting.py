@@ -10,9 +10,12 @@ import numpy as np
 
 from koopman.dictionaries import Dictionary
 from koopman.errors import UserError
+from koopman.reduction import Reduction, batches
 from koopman.trajectory import Array, Trajectory
 
 MAX_TERMS = 2500
+
+_ONE = np.ones(1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,7 +28,10 @@ class Scaling:
     @classmethod
     def of(cls, values: Array) -> Scaling:
         """The scaling of `values` (n, columns)."""
-        centre, spread = values.mean(axis=0), values.std(axis=0)
+        return cls.floored(values.mean(axis=0), values.std(axis=0))
+
+    @classmethod
+    def floored(cls, centre: Array, spread: Array) -> Scaling:
         # Blowing a constant column's rounding error up to unit size would invent a signal.
         constant = spread <= 1e-11 * np.abs(centre)
         return cls(centre, np.where(constant, np.maximum(np.abs(centre), 1.0), spread))
@@ -59,7 +65,7 @@ class Lifting:
     """psi = [1, z, nonlinear terms of z, own terms, past z, past u], all scaled, newest first.
 
     The first `head` entries depend on the present observation alone. A model has to learn how
-    they evolve; the rest only shift along.
+    they evolve; the rest only shift along. With a `reduction`, z is its coordinates.
     """
 
     def __init__(
@@ -71,6 +77,7 @@ class Lifting:
         scale_inputs: Scaling,
         scale_observations: Scaling,
         scale_terms: Scaling,
+        reduction: Reduction | None = None,
     ) -> None:
         self.dictionary = dictionary
         self.delays = delays
@@ -79,10 +86,18 @@ class Lifting:
         self.scale_inputs = scale_inputs
         self.scale_observations = scale_observations
         self.scale_terms = scale_terms
-        self.size = lifted_size(dictionary, delays, len(input_names), len(observation_names))
-        self.head = dictionary.size(len(observation_names))
-        self.observed = slice(1, 1 + len(observation_names))
-        self._family_terms = dictionary.family_terms(len(observation_names))
+        self.reduction = reduction
+        p, m = len(reduction.decode if reduction else observation_names), len(input_names)
+        self.size = lifted_size(dictionary, delays, m, p)
+        self.head = dictionary.size(p)
+        self.observed = slice(1, 1 + p)
+        self._family_terms = dictionary.family_terms(p)
+        # The entry that each delay takes its next value from, or ~i for the input i.
+        past_inputs = self.head + delays * p
+        moves = np.r_[
+            self.observed, self.head : past_inputs - p, ~np.arange(m), past_inputs : self.size - m
+        ]
+        self.sources = moves[: self.size - self.head].astype(np.intp)
         self._own_terms = dictionary.own_terms(self.observation_names)
 
     @classmethod
@@ -100,6 +115,21 @@ class Lifting:
             Scaling.of(dictionary.own_terms(names)(observations)),
         )
 
+    def behind(self, reduction: Reduction, runs: Sequence[Trajectory]) -> Lifting:
+        """This lifting of the coordinates of `reduction`, as one of the observations in `runs`."""
+        squares = sum(((rows - reduction.centre) ** 2).sum(axis=0) for rows in batches(runs))
+        scale = Scaling.floored(reduction.centre, np.sqrt(squares / sum(map(len, runs))))
+        names = self.input_names, runs[0].observation_names
+        return Lifting(
+            self.dictionary,
+            self.delays,
+            *names,
+            self.scale_inputs,
+            scale,
+            self.scale_terms,
+            reduction,
+        )
+
     def states(self, run: Trajectory) -> Array:
         """(n - delays, size): the lifted state at every sample that has enough history."""
         run = run.select(self.input_names, self.observation_names)
@@ -113,12 +143,12 @@ class Lifting:
         run = run.select(self.input_names, self.observation_names)
         missing = self.delays + 1 - len(run)
         if missing <= 0:
-            return self._lift(run.inputs[-missing:], run.observations[-missing:])[0]
+            return self._lift_last(run.inputs[-missing:], run.observations[-missing:])
         first = run.inputs[:1] if len(run.inputs) else self.scale_inputs.centre[None]
-        return self._lift(
+        return self._lift_last(
             np.vstack([first.repeat(missing, axis=0), run.inputs]),
             np.vstack([run.observations[:1].repeat(missing, axis=0), run.observations]),
-        )[0]
+        )
 
     def pairs(self, runs: Sequence[Trajectory]) -> Pairs:
         """The snapshot pairs of `runs`. None crosses from one run into the next."""
@@ -132,34 +162,37 @@ class Lifting:
 
     def shifted(self, states: Array, inputs: Array) -> Array:
         """(n, size - head): the delays one interval after `states` (n, size), under `inputs`."""
-        if not self.delays:
-            return states[:, :0]
-        p, m = len(self.observation_names), len(self.input_names)
-        past_inputs = self.head + self.delays * p
-        return np.hstack(
-            [
-                states[:, self.observed],
-                states[:, self.head : past_inputs - p],
-                self.scale_inputs(inputs),
-                states[:, past_inputs : self.size - m],
-            ]
-        )
+        scaled = self.scale_inputs(inputs)[:, ::-1]
+        return np.hstack([states, scaled])[:, self.sources]
 
     def observations(self, states: Array) -> Array:
         """(..., p): the observations, in their own units, that `states` (..., size) hold."""
+        if self.reduction:
+            return states[..., self.observed] @ self.reduction.decode + self.reduction.centre
         scale = self.scale_observations
         return states[..., self.observed] * scale.spread + scale.centre
 
     def _lift(self, inputs: Array, observations: Array) -> Array:
         delays = self.delays
         count = max(len(observations) - delays, 0)
-        scaled = self.scale_observations(observations)
-        parts = [np.ones((count, 1)), scaled[delays:]]
-        if self.dictionary.order > 1 or self.dictionary.family == "trigonometric":
-            parts.append(self._family_terms(scaled[delays:]))
-        if self.dictionary.terms:
-            parts.append(self.scale_terms(self._own_terms(observations[delays:])))
+        scaled = (self.reduction or self.scale_observations)(observations)
+        parts = [np.ones((count, 1)), *self._present(scaled[delays:], observations[delays:])]
         if delays:
             for past in scaled, self.scale_inputs(inputs):
                 parts += [past[first : first + count] for first in reversed(range(delays))]
         return np.concatenate(parts, axis=1)
+
+    def _lift_last(self, inputs: Array, observations: Array) -> Array:
+        """`_lift` for just enough samples, with less overhead."""
+        scaled = (self.reduction or self.scale_observations)(observations)
+        present = self._present(scaled[-1:], observations[-1:])
+        past = scaled[-2::-1], self.scale_inputs(inputs[::-1])
+        return np.concatenate([_ONE, *present, *past], axis=None)
+
+    def _present(self, scaled: Array, observations: Array) -> list[Array]:
+        parts = [scaled]
+        if self.dictionary.order > 1 or self.dictionary.family == "trigonometric":
+            parts.append(self._family_terms(scaled))
+        if self.dictionary.terms:
+            parts.append(self.scale_terms(self._own_terms(observations)))
+        return parts

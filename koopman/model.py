@@ -9,6 +9,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from koopman.errors import UserError
+from koopman.estimates import Estimates
 from koopman.levels import Levels
 from koopman.lifting import Lifting
 from koopman.trajectory import Array, Trajectory
@@ -31,7 +32,8 @@ class Model:
     """A lifting and one Koopman matrix per input level.
 
     `rows` (anchors, head, size) is the learnt part of the matrices. `form`, `ridge` and `sharing`
-    say how it was fitted, and `candidates` what it was compared with.
+    say how it was fitted, and `candidates` what it was compared with. `estimates` reads
+    observations that it does not measure.
     """
 
     interval: float
@@ -42,6 +44,7 @@ class Model:
     ridge: float = 0.0
     sharing: float = 0.0
     candidates: tuple[Candidate, ...] = ()
+    estimates: Estimates | None = None
 
     @property
     def input_names(self) -> tuple[str, ...]:
@@ -52,17 +55,51 @@ class Model:
         return self.lifting.observation_names
 
     @cached_property
+    def signature(self) -> tuple[tuple[str, ...], tuple[str, ...], float]:
+        return self.input_names, self.observation_names, self.interval
+
+    @property
+    def output_names(self) -> tuple[str, ...]:
+        """The observations that it measures, and then those that it estimates."""
+        return self.observation_names + (self.estimates.names if self.estimates else ())
+
+    @cached_property
+    def outputs(self) -> Array:
+        """(outputs, size): from a lifted state to each of `output_names`, in its own units."""
+        lifting, scale = self.lifting, self.lifting.scale_observations
+        rows = np.zeros((len(self.observation_names), lifting.size))
+        rows[:, 0] = scale.centre
+        rows[:, lifting.observed] = (
+            lifting.reduction.decode.T if lifting.reduction else np.diag(scale.spread)
+        )
+        return np.vstack([rows, self.estimates.rows]) if self.estimates else rows
+
+    @property
+    def spreads(self) -> Array:
+        """(outputs,): in the data that it was first fitted to."""
+        own = self.lifting.scale_observations.spread
+        return np.append(own, self.estimates.spread) if self.estimates else own
+
+    def fixed_point(self, inputs: Array) -> Array:
+        """(size,): the lifted state that constant `inputs` (m,) leave as it is, stable or not."""
+        change = self.matrix(inputs)[1:] - np.eye(self.lifting.size)[1:]
+        # A tiny leak settles whatever would stay as it is anyway, such as a constant observation.
+        leak = 1e-9 * np.eye(len(change))
+        return np.append(1, np.linalg.solve(leak - change[:, 1:], change[:, 0]))
+
+    @cached_property
     def matrices(self) -> Array:
         """(anchors, size, size): the K_j, with the rows that shift the delays."""
-        size = self.lifting.size
-        matrices = []
-        for rows, anchor in zip(self.rows, self.levels.anchors, strict=True):
-            inputs = np.tile(anchor, (size, 1))
-            offset = self.lifting.shifted(np.zeros((size, size)), inputs)
-            shift = self.lifting.shifted(np.eye(size), inputs) - offset
-            shift[0] = offset[0]  # the input enters through psi's constant entry
-            matrices.append(np.vstack([rows, shift.T]))
-        return np.array(matrices)
+        lifting, sources = self.lifting, self.lifting.sources
+        matrices = np.zeros((len(self.rows), lifting.size, lifting.size))
+        matrices[:, : lifting.head] = self.rows
+        delays, copied = np.arange(lifting.head, lifting.size), sources >= 0
+        matrices[:, delays[copied], sources[copied]] = 1
+        # The input enters through psi's constant entry.
+        matrices[:, delays[~copied], 0] = lifting.scale_inputs(self.levels.anchors)[
+            :, ~sources[~copied]
+        ]
+        return matrices
 
     def matrix(self, inputs: Array) -> Array:
         """K(u): (size, size) for one input vector (m,), or (n, size, size) for (n, m)."""

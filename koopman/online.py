@@ -1,6 +1,8 @@
 """Keep a model up to date with the data that arrive while it is in use."""
 
-from collections.abc import Sequence
+from collections import deque
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,6 +12,11 @@ from koopman.model import Model
 from koopman.regression import Regression
 from koopman.trajectory import Array, Trajectory
 
+_TRIED_ON = 40  # of the latest pairs
+_STEPS = 4
+_CLEARLY_WORSE = 2
+_NEGLIGIBLE = 1e-3
+
 
 class OnlineLearner:
     """Refits `model` to the `runs` that it was fitted to and to every pair observed since.
@@ -17,6 +24,9 @@ class OnlineLearner:
     A new pair counts as `q` old ones; at 1, the default, the result is the batch fit. With
     `epsilon`, each new pair takes that share of all the weight at its level: the paper's
     q = floor(m epsilon / (1 - epsilon)), where m is the weight so far.
+
+    An update that predicts the latest intervals clearly worse than the model in use is held back,
+    and counted in `rejected`. Its data still count in later updates.
     """
 
     def __init__(
@@ -39,23 +49,30 @@ class OnlineLearner:
         self._mass = np.abs(self._problem.shares(pairs.inputs)).sum(axis=0)
         self._pair_weight = np.ones(len(self._mass))
         self._waiting: list[Pairs] = []
+        self._latest: deque[Pairs] = deque(maxlen=_TRIED_ON)
+        self.rejected = 0
 
     def observe(self, recent: Trajectory) -> None:
         """Note the last interval of `recent`. It takes effect at the next `update`."""
-        last = self.model.accept(recent).window(-self.model.lifting.delays - 2)
+        last = self.model.accept(recent.window(-self.model.lifting.delays - 2))
         last.require_finite("The online update")
-        self._waiting.append(self.model.lifting.pairs([last]))
+        if len((pair := self.model.lifting.pairs([last])).inputs):
+            self._waiting.append(pair)
+            self._latest.append(pair)
 
     def update(self) -> Model:
-        """Fit again with everything observed so far, and return the new model."""
-        if any(len(waiting.inputs) for waiting in self._waiting):
-            pairs = Pairs(*map(np.vstack, zip(*self._waiting, strict=True)))
+        """Fit again with everything observed so far, and return the model to use."""
+        if self._waiting:
+            pairs, self._waiting = _joined(self._waiting), []
             weights = self._weigh(np.abs(self._problem.shares(pairs.inputs)))
             self._equations = self._problem.compress(pairs, weights, self._equations)
-            self.model = self._problem.solve(
-                self._equations, self.model.ridge, self.model.sharing, self._pair_weight
-            )
-        self._waiting = []
+            old = self.model
+            new = self._problem.solve(self._equations, old.ridge, old.sharing, self._pair_weight)
+            latest = _joined(self._latest)
+            if _error(new, latest) <= _CLEARLY_WORSE * _error(old, latest) + _NEGLIGIBLE:
+                self.model = replace(new, estimates=old.estimates)
+            else:
+                self.rejected += 1
         return self.model
 
     def _weigh(self, shares: Array) -> Array:
@@ -74,3 +91,26 @@ class OnlineLearner:
                 self._pair_weight = np.maximum(self._pair_weight * 1e-50, 1.0)
                 weights[: row + 1] *= 1e-50
         return weights
+
+
+def _joined(pairs: Iterable[Pairs]) -> Pairs:
+    return Pairs(*map(np.concatenate, zip(*pairs, strict=True)))
+
+
+def _error(model: Model, pairs: Pairs) -> float:
+    """The median error of predictions a few steps long, in spreads. One glitch does not move it."""
+    observed = model.lifting.observed
+    # A prediction does not run on across a gap between the pairs.
+    follows = np.append((pairs.after[:-1] == pairs.before[1:]).all(axis=1), False)
+    states, rows = pairs.before, np.arange(len(pairs.inputs))
+    errors = np.zeros(len(rows))
+    with np.errstate(all="ignore"):
+        for step in range(_STEPS):
+            states = model.advance(states, pairs.inputs[rows])
+            errors[rows - step] = np.abs(states[:, observed] - pairs.after[rows, observed]).mean(
+                axis=1
+            )
+            states, rows = states[follows[rows]], rows[follows[rows]] + 1
+            if not len(rows):
+                break
+    return float(np.median(np.nan_to_num(errors, nan=np.inf)))

@@ -8,6 +8,7 @@ The unknowns are the K_j - I, so that whatever the data leave open means "nothin
 penalties leave out the constant's column, through which the input acts most directly.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -73,23 +74,40 @@ class Regression:
         This is the square root of the paper's G and A, which would square the condition number.
         Pairs that touch the same blocks are reduced on those columns alone, which is much faster.
         """
+        parts = [] if earlier is None else [earlier]
+        for rows, columns, equations in self._batches(pairs):
+            reduced = _triangle(
+                equations * np.sqrt(weights[rows, None]), len(columns) - self._learnt
+            )
+            parts.append(np.zeros((len(reduced), self.unknowns + self._learnt)))
+            parts[-1][:, columns] = reduced
+        return _triangle(np.vstack(parts), self.unknowns)
+
+    def normal(self, pairs: Pairs) -> Array:
+        """[G | A], the normal equations of `pairs`."""
+        found = np.zeros((self.unknowns, self.unknowns + self._learnt))
+        for _, columns, equations in self._batches(pairs):
+            own = len(columns) - self._learnt
+            found[np.ix_(columns[:own], columns)] += (equations.T @ equations)[:own]
+        return found
+
+    @property
+    def _learnt(self) -> int:
+        return self.lifting.head - 1
+
+    def _batches(self, pairs: Pairs) -> Iterator[tuple[np.ndarray, np.ndarray, Array]]:
+        """Some of the pairs, the columns that they touch, and their equations in those alone."""
         shares = self.shares(pairs.inputs)
-        columns = np.arange(self.unknowns + self.lifting.head - 1)
+        columns = np.arange(self.unknowns + self._learnt)
         by_block = columns[: self.unknowns].reshape(self.blocks, self.width)
         touches = np.packbits(shares != 0, axis=1)
         _, groups = np.unique(touches.view(f"V{touches.shape[1]}").ravel(), return_inverse=True)
-        parts = [] if earlier is None else [earlier]
         batch = max(_BATCH, 8 * self.width)
         members = (np.flatnonzero(groups == group) for group in np.unique(groups))
         for rows in (part for m in members for part in np.array_split(m, -(-len(m) // batch))):
             touched = shares[rows[0]] != 0
             equations = self.equations(Pairs(*(x[rows] for x in pairs)), shares[rows][:, touched])
-            equations *= np.sqrt(weights[rows, None])
-            reduced = _triangle(equations, int(touched.sum()) * self.width)
-            part = np.zeros((len(reduced), len(columns)))
-            part[:, np.append(by_block[touched], columns[self.unknowns :])] = reduced
-            parts.append(part)
-        return _triangle(np.vstack(parts), self.unknowns)
+            yield rows, np.append(by_block[touched], columns[self.unknowns :]), equations
 
     def penalty(self, ridge: float, sharing: float) -> tuple[Array, Array]:
         """(root, mask): the penalties are |kron(root, diag(mask)) unknowns|^2.

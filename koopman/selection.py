@@ -129,9 +129,8 @@ def _cross_validation(
     fold_of = np.arange(len(place)) * _FOLDS // len(place)
     usable, fold_of = usable[place >= lifting.delays], fold_of[place >= lifting.delays]
 
-    equations = problem.equations(pairs, problem.shares(pairs.inputs))
     unknowns = problem.unknowns
-    grams = [(e := equations[fold_of == fold])[:, :unknowns].T @ e for fold in range(_FOLDS)]
+    grams = [problem.normal(Pairs(*(x[fold_of == fold] for x in pairs))) for fold in range(_FOLDS)]
     total = sum(grams)
     folds = []
     for fold, gram in enumerate(grams):

@@ -12,11 +12,13 @@ import numpy as np
 from koopman.atomic import atomic_write
 from koopman.dictionaries import Dictionary
 from koopman.errors import UserError
+from koopman.estimates import Estimates
 from koopman.levels import Levels
 from koopman.lifting import Lifting, Scaling
 from koopman.model import Candidate, Model
+from koopman.reduction import Reduction
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # adds a reduction and estimates. A model with neither is stored as format 1
 
 _SCALINGS = ("scale_inputs", "scale_observations", "scale_terms")
 
@@ -39,9 +41,14 @@ def save_model(model: Model, path: str | Path) -> None:
     scalings: dict[str, Any] = {
         name: [getattr(lifting, name).centre, getattr(lifting, name).spread] for name in _SCALINGS
     }
+    added: dict[str, Any] = {}
+    if lifting.reduction:
+        added |= {"encode": lifting.reduction.encode, "decode": lifting.reduction.decode}
+    if model.estimates:
+        header["estimated"], added["estimates"], added["estimated_spread"] = model.estimates
     with atomic_write(path) as file:
-        text = json.dumps(header, default=np.generic.item)
-        np.savez(file, format_version=FORMAT_VERSION, header=text, rows=model.rows, **scalings)
+        text, version = json.dumps(header, default=np.generic.item), FORMAT_VERSION if added else 1
+        np.savez(file, format_version=version, header=text, rows=model.rows, **scalings, **added)
 
 
 def load_model(path: str | Path) -> Model:
@@ -64,13 +71,24 @@ def load_model(path: str | Path) -> Model:
 def _from_arrays(arrays: Any) -> Model:
     header = json.loads(str(arrays["header"]))
     words = header["dictionary"]
+    inputs, observations, terms = (Scaling(*arrays[name]) for name in _SCALINGS)
     lifting = Lifting(
         Dictionary(words["family"], words["order"], tuple(words["terms"])),
         header["delays"],
         header["inputs"],
         header["observations"],
-        *(Scaling(*arrays[name]) for name in _SCALINGS),
+        inputs,
+        observations,
+        terms,
+        Reduction(observations.centre, arrays["encode"], arrays["decode"])
+        if "encode" in arrays
+        else None,
     )
+    estimates = None
+    if "estimated" in header:
+        estimates = Estimates(
+            tuple(header["estimated"]), arrays["estimates"], arrays["estimated_spread"]
+        )
     levels, rows = Levels(header["levels"]), arrays["rows"]
     if rows.shape != (len(levels.anchors), lifting.head, lifting.size):
         raise ValueError("the matrices do not fit the header")
@@ -83,4 +101,5 @@ def _from_arrays(arrays: Any) -> Model:
         header["ridge"],
         header["sharing"],
         tuple(Candidate(*candidate) for candidate in header["candidates"]),
+        estimates,
     )

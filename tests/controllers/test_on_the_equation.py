@@ -1,12 +1,12 @@
 from itertools import product
 
 import numpy as np
-from koopfoam.study.objectives import problem
 
 from controllers import Objective
 from controllers.full import FullMPC
 from controllers.switching_times import SwitchedSystem
 from koopfoam import open_plant
+from koopfoam.study.loop.objectives import problem
 
 
 def test_switching_time_gradients_match_finite_differences():

@@ -10,7 +10,6 @@ from koopfoam.foam.coupling.schedule import (
     data_folders,
     knot_inputs,
     knot_times,
-    mapped_condition,
     values_file,
 )
 from koopfoam.foam.coupling.workspace import Workspace
@@ -61,7 +60,7 @@ class LiveSolver:
                     (patch / knot / table_name(surface.field, rank)).write_bytes(data)
         workspace.set_conditions(
             lambda rank: {
-                (s.field, s.patch): mapped_condition(table_name(s.field, rank))
+                (s.field, s.patch): workspace.foam.version.mapped(s.field, table_name(s.field, rank))
                 for s in prepared.surfaces
             }
         )

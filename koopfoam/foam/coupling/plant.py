@@ -93,6 +93,13 @@ class LivePlant(RestartPlant):
         self._patience, self._longest = patience, 1
         self._solver: LiveSolver | None = None
 
+    def save(self, folder: Path) -> None:
+        """The saved fields keep their values, and need none of the files that they came from."""
+        super().save(folder)
+        if self._played:
+            held = {(s.field, s.patch): {"type": "fixedValue"} for s in self._workspace.prepared.surfaces}
+            self._workspace.set_conditions(lambda rank: held, folder)
+
     def close(self) -> None:
         if self._solver:
             self._solver.close()

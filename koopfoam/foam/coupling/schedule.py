@@ -54,7 +54,7 @@ def set_schedule(workspace: Workspace, schedule: Array, previous: Array) -> None
             (folder / repr(time)).mkdir(exist_ok=True)
             values = values_file(surface, dict(zip(columns, row, strict=True)))
             (folder / repr(time) / surface.field).write_bytes(values)
-    conditions = tabled | {(s.field, s.patch): mapped_condition(s.field) for s in mapped}
+    conditions = tabled | {(s.field, s.patch): workspace.foam.version.mapped(s.field, s.field) for s in mapped}
     workspace.set_conditions(lambda rank: conditions)
 
 
@@ -66,12 +66,6 @@ def data_folders(workspace: Workspace, surfaces: list[Surface]) -> list[Path]:
         folder.mkdir(parents=True)
         (folder / "points").write_bytes(_list(np.array(surface.centres)))
     return folders
-
-
-def mapped_condition(table: str) -> dictionaries.Entries:
-    """The boundary condition that reads the file `table` in each knot's folder."""
-    kind = {"type": "timeVaryingMappedFixedValue", "mapMethod": "nearest"}
-    return kind | {"fieldTable": table, "setAverage": False}
 
 
 def values_file(surface: Surface, inputs: Mapping[str, float]) -> bytes:

@@ -65,7 +65,7 @@ class Installation:
 
     @cached_property
     def version(self) -> Version:
-        return Version.on(self.environment.get("PATH"))
+        return Version.of(self.environment)
 
     def command(self, words: Sequence[str], folder: Path, ranks: int = 1) -> list[str]:
         """`words`, with the program's full path, and under MPI if there are several ranks."""

@@ -29,12 +29,14 @@ class Version:
     """`modular` versions, from Foundation 11 on, run every solver through `foamRun`."""
 
     modular: bool
+    foundation: bool
 
     @classmethod
-    def on(cls, path: str | None) -> "Version":
-        """The version whose `foamDictionary` comes first on the search `path`."""
-        programs = Path(shutil.which("foamDictionary", path=path) or "").parent
-        return cls((programs / "foamRun").exists())
+    def of(cls, environment: Mapping[str, str]) -> "Version":
+        """The version whose `foamDictionary` comes first on the PATH of `environment`."""
+        programs = Path(shutil.which("foamDictionary", path=environment.get("PATH")) or "").parent
+        modular = (programs / "foamRun").exists()
+        return cls(modular, modular or bool(re.fullmatch(r"\d\d?", environment.get("WM_PROJECT_VERSION", ""))))
 
     @property
     def post_process(self) -> str:
@@ -45,6 +47,15 @@ class Version:
         if "solver" in control_dict and (self.modular or "application" not in control_dict):
             return "foamRun"
         return control_dict.get("application", "pimpleFoam")
+
+    def mapped(self, field: str, table: str) -> dict[str, Any]:
+        """The condition that takes a `field` from the files called `table` in `boundaryData`."""
+        reading = {"mapMethod": "nearest", "setAverage": False, "fieldTable": table}
+        if self.foundation or table == field:
+            return {"type": "timeVaryingMappedFixedValue"} | reading
+        # openfoam.com's ignores `fieldTable`, though the function behind it does not.
+        function = {"type": "mappedFile"} | reading
+        return {"type": "uniformFixedValue", "uniformValue": function, "uniformValueCoeffs": function}
 
     def functions_file(self, case: Path) -> Path | None:
         """The file that holds the function objects in the controlDict's place, if there is one."""

@@ -1,0 +1,28 @@
+"""The best that constant inputs do on a task that minimises: a baseline with no feedback."""
+
+import numpy as np
+
+from controllers.objective import combinations
+from koopfoam.opening import spun_up
+from koopfoam.study.settings.schema import Study, Task
+from koopman.trajectory import Array, positions
+
+_FINALISTS = 4
+
+
+def best_constant(study: Study, task: Task) -> tuple[Array, float]:
+    """Every combination of the levels runs for a fifth of the task, and the best few for all."""
+    with spun_up(study.model_copy(update={"coupling": "restart"})) as start:
+        layout = start.rig.layout
+        columns = positions(list(task.minimise), layout.observations, "observation")
+        total, scored = layout.steps(task.duration), layout.steps(task.duration - task.score_from)
+
+        def mean(inputs: Array, steps: int, last: int) -> float:
+            seen = start.plant().run(np.tile(inputs, (steps, 1)))[-last:, columns]
+            return float((seen @ list(task.minimise.values())).mean())
+
+        grid = sorted(
+            combinations(layout.levels.values), key=lambda u: mean(u, total // 5, total // 10)
+        )
+        finals = [(inputs, mean(inputs, total, scored)) for inputs in grid[:_FINALISTS]]
+    return min(finals, key=lambda final: final[1])

@@ -1,0 +1,90 @@
+"""An objective's aims, as rows that read a model's lifted state."""
+
+import numpy as np
+
+from controllers.objective import LIMIT_WEIGHT, Problem
+from koopman.model import Model
+from koopman.trajectory import Array
+
+_FLOOR = 100  # spreads below its mean, where a minimised quantity stops counting
+
+
+class Aims:
+    """A step's cost is |excess(rows state - targets)|^2, plus the last row itself if `linear`.
+
+    The rows are those of the tracked observations, of the steady ones, of the limited ones, and
+    of the minimised sum. Each is scaled by the root of its weight.
+    """
+
+    def __init__(self, model: Model, problem: Problem) -> None:
+        outputs, spread = model.outputs, model.spreads
+        self._problem, self._roots = problem, np.sqrt(problem.weights)
+        self.tracked = outputs[problem.tracked]
+        steady = (
+            outputs[problem.steady]
+            * (np.sqrt(problem.steady_weights) / spread[problem.steady])[:, None]
+        )
+        if len(steady):  # many observations may depend on the same few entries
+            _, sizes, directions = np.linalg.svd(steady[:, 1:], full_matrices=False)
+            steady = np.pad(
+                (sizes[:, None] * directions)[sizes > 1e-9 * sizes[0]], ((0, 0), (1, 0))
+            )
+        # What the other aims cost at an error of one spread.
+        self.size = float(
+            problem.weights @ spread[problem.tracked] ** 2
+            + problem.steady_weights.sum()
+            + np.abs(problem.slopes) @ spread[problem.minimised]
+        )
+        stiffness = np.sqrt(LIMIT_WEIGHT * (self.size or 1)) / spread[problem.limited]
+        self.linear = bool(problem.minimised)
+        summed = (problem.slopes @ outputs[problem.minimised])[None][: self.linear]
+        summed[:, 0] = _FLOOR * np.abs(problem.slopes) @ spread[problem.minimised]
+
+        parts = [
+            self._roots[:, None] * self.tracked,
+            steady,
+            stiffness[:, None] * outputs[problem.limited],
+            summed,
+        ]
+        self.rows = np.vstack(parts)
+        self.fixed = len(parts[0]) + len(steady)  # the rows that have targets
+        self.limited = slice(self.fixed, self.fixed + len(problem.limited))
+        self._low, self._high = stiffness * problem.limits.T
+        self.plain = self.fixed == len(self.rows)
+        if len(steady):
+            self._find_steady_states(model, steady)
+
+    def targets(self, tracked: Array) -> tuple[Array, Array]:
+        """The targets (horizon, rows) for the `tracked` ones (horizon, r), and the resting input.
+
+        The steady observations aim at the model's own fixed point: at rest or, if something is
+        tracked too, at the constant input that comes nearest to the reference.
+        """
+        problem, r = self._problem, len(self._roots)
+        if r == len(self.rows):
+            return tracked * self._roots, problem.rest
+        targets, rest = np.zeros((len(tracked), len(self.rows))), problem.rest
+        targets[:, :r] = tracked * self._roots
+        if self.fixed > r:
+            targets[:, r : self.fixed] = self._at_rest[r:]
+            if r:
+                wanted = self._inverse @ (targets[-1, :r] - self._at_rest[:r])
+                rest = (rest + wanted).clip(problem.lowest, problem.highest)
+                targets[:, r : self.fixed] += self._gains[r:] @ (rest - problem.rest)
+        return targets, rest
+
+    def excess(self, values: Array) -> Array:
+        """(..., limited): how far the limited rows' `values` lie past their limits."""
+        return values - values.clip(self._low, self._high)
+
+    def _find_steady_states(self, model: Model, steady: Array) -> None:
+        problem, rows = self._problem, self.rows[: self.fixed]
+        self._at_rest = rows @ model.fixed_point(problem.rest)
+        if r := len(self._roots):
+            ends = [
+                np.where(np.eye(len(problem.rest)), end, problem.rest)
+                for end in (problem.lowest, problem.highest)
+            ]
+            low, high = (np.array([rows @ model.fixed_point(u) for u in end]).T for end in ends)
+            self._gains = (high - low) / np.maximum(problem.highest - problem.lowest, 1e-300)
+            self._inverse = np.linalg.pinv(self._gains[:r])

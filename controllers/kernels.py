@@ -1,0 +1,212 @@
+"""The inner loops of the controllers, compiled.
+
+Most rows of a Koopman matrix only shift the delays. These loops multiply by the learnt rows alone,
+and copy the rest. Their first arguments are those of `Dynamics`.
+
+Numba's cache notices a change only in a function's own file, so none calls one in another.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple, TypeVar
+
+import numba
+import numpy as np
+
+from koopman.model import Model
+from koopman.trajectory import Array
+
+_ON_KINK = 1e-9
+
+F = TypeVar("F", bound=Callable)
+
+
+def compiled(function: F) -> F:
+    """Sums may be reordered, for the vector units, but inf and nan keep their meaning."""
+    options = {"fastmath": {"reassoc", "contract"}, "error_model": "numpy"}
+    try:
+        return numba.njit(cache=True, **options)(function)
+    except RuntimeError:  # there is nowhere to keep it
+        return numba.njit(**options)(function)
+
+
+class Dynamics(NamedTuple):
+    """A model's learnt `rows` (anchors, head, size), and how its delays move.
+
+    Entry i of the delays takes the value of entry `sources[i]`, or if that is negative, of the
+    scaled input ~sources[i]. `scaling` (2, m) holds the inputs' centres and spreads.
+    """
+
+    rows: Array
+    sources: np.ndarray
+    scaling: Array
+
+    @classmethod
+    def of(cls, model: Model) -> "Dynamics":
+        scale = model.lifting.scale_inputs
+        scaling = np.array([scale.centre, scale.spread])
+        return cls(np.ascontiguousarray(model.rows), model.lifting.sources, scaling)
+
+
+@compiled
+def _dot(row: Array, values: Array) -> float:
+    total = 0.0
+    for i in range(len(row)):
+        total += row[i] * values[i]
+    return total
+
+
+@compiled
+def _shift(sources: np.ndarray, scaling: Array, state: Array, inputs: Array, after: Array) -> None:
+    head = len(state) - len(sources)
+    for i, source in enumerate(sources):
+        if source >= 0:
+            after[head + i] = state[source]
+        else:
+            after[head + i] = (inputs[~source] - scaling[0, ~source]) / scaling[1, ~source]
+
+
+@compiled
+def predict(
+    rows: Array, sources: np.ndarray, scaling: Array, state: Array, inputs: Array, weights: Array
+) -> Array:
+    """(steps + 1, size): `state` and what follows, under `inputs` with the anchors' `weights`."""
+    states = np.zeros((len(inputs) + 1, len(state)))
+    for i in range(len(state)):
+        states[0, i] = state[i]
+    for k in range(len(inputs)):
+        for j in range(len(rows)):
+            if weights[k, j] != 0:
+                for i in range(rows.shape[1]):
+                    states[k + 1, i] += weights[k, j] * _dot(rows[j, i], states[k])
+        _shift(sources, scaling, states[k], inputs[k], states[k + 1])
+    return states
+
+
+@compiled
+def mixed(rows: Array, weights: Array) -> Array:
+    """(head, size): the learnt rows of K(u), from the anchors' `weights`."""
+    found = np.zeros(rows.shape[1:])
+    for j in range(len(rows)):
+        if weights[j] != 0:
+            for i in range(rows.shape[1]):
+                for n in range(rows.shape[2]):
+                    found[i, n] += weights[j] * rows[j, i, n]
+    return found
+
+
+@compiled
+def advance(
+    rows: Array, sources: np.ndarray, scaling: Array, states: Array, inputs: Array, weights: Array
+) -> Array:
+    """(n, size): each of `states` (n, size) after one interval under the same `inputs` (m,)."""
+    matrix, after = mixed(rows, weights), np.empty(states.shape)
+    heads = states @ matrix.T
+    for n in range(len(states)):
+        for i in range(len(matrix)):
+            after[n, i] = heads[n, i]
+        _shift(sources, scaling, states[n], inputs, after[n])
+    return after
+
+
+@compiled
+def _adjoints(
+    rows: Array,
+    sources: np.ndarray,
+    scaling: Array,
+    states: Array,
+    weights: Array,
+    outputs: Array,
+    needed: np.ndarray,
+) -> Array:
+    """(steps, anchors + m, steps r): how all outputs respond to each step's weights and inputs.
+
+    The inputs count here only as they enter the delays. `outputs` (r, size) reads a state, and
+    only the anchors that are `needed` (steps, anchors) are worked out.
+    """
+    steps, (anchors, head, size), r = len(weights), rows.shape, len(outputs)
+    found = np.zeros((steps, anchors + scaling.shape[1], steps * r))
+    later = np.zeros((steps * r, size))  # each output's gradient in the state after step k
+    heads, each = np.empty((steps * r, head)), np.empty(head)
+    for k in range(steps - 1, -1, -1):
+        first = k * r
+        for n in range(first, steps * r):
+            if n < first + r:
+                for i in range(size):
+                    later[n, i] = outputs[n - first, i]
+            for i in range(head):
+                heads[n, i] = later[n, i]
+        for j in range(anchors):
+            if needed[k, j]:
+                for i in range(head):
+                    each[i] = _dot(rows[j, i], states[k])
+                for n in range(first, steps * r):
+                    found[k, j, n] = _dot(heads[n], each)
+        earlier = heads[first:] @ mixed(rows, weights[k]) if k else np.empty((steps * r, size))
+        for n in range(first, steps * r):
+            for i, source in enumerate(sources):
+                if source >= 0:
+                    earlier[n - first, source] += later[n, head + i]
+                else:
+                    found[k, anchors + ~source, n] = later[n, head + i] / scaling[1, ~source]
+            for i in range(size):
+                later[n, i] = earlier[n - first, i]
+    return found
+
+
+@compiled
+def _segment(first: int, kinks: Array, value: float) -> int:
+    for kink in kinks:
+        first += value >= kink
+    return first
+
+
+@compiled
+def anchor_weights(
+    first: np.ndarray, kinks: Array, slope: Array, offset: Array, at: Array, horizon: int
+) -> Array:
+    """(horizon, anchors): the w_j of the scaled inputs `at`."""
+    weights, m = np.zeros((horizon, offset.shape[1])), len(at) // horizon
+    for i in range(len(at)):
+        segment = _segment(first[i], kinks[i], at[i])
+        for j in range(offset.shape[1]):
+            weights[i // m, j] += offset[segment, j] + slope[segment, j] * at[i]
+    return weights
+
+
+@compiled
+def linearised(
+    rows: Array,
+    sources: np.ndarray,
+    scaling: Array,
+    first: np.ndarray,
+    kinks: Array,
+    slope: Array,
+    outputs: Array,
+    at: Array,
+    weights: Array,
+    states: Array,
+    pulls: Array,
+    own: Array,
+) -> tuple[np.ndarray, Array, Array]:
+    """Each input's segment, the Jacobian (horizon m, outputs), and half the gradient.
+
+    An input on a kink takes the side on which the cost falls faster. `own` is the penalties' part.
+    """
+    n, m = len(at), len(at) // len(weights)
+    sides, needed = np.empty((n, 2), np.intp), np.zeros(weights.shape, np.bool_)
+    for i in range(n):
+        for side in range(2):
+            sides[i, side] = _segment(first[i], kinks[i], at[i] + _ON_KINK * (1 - 2 * side))
+            for j in range(weights.shape[1]):
+                needed[i // m, j] |= slope[sides[i, side], j] != 0
+    responses = _adjoints(rows, sources, scaling, states, weights, outputs, needed)
+    segments, jacobian, gradient = np.empty(n, np.intp), np.empty((n, len(pulls))), np.empty(n)
+    for i in range(n):
+        for side in range(1 + (sides[i, 0] != sides[i, 1])):
+            row = slope[sides[i, side]] @ responses[i // m]
+            rate = row @ pulls + own[i]
+            if side == 0 or rate > -gradient[i]:
+                segments[i], gradient[i] = sides[i, side], rate
+                for j in range(len(row)):
+                    jacobian[i, j] = row[j]
+    return segments, jacobian, gradient
