@@ -29,6 +29,7 @@ class Aims:
             steady = np.pad(
                 (sizes[:, None] * directions)[sizes > 1e-9 * sizes[0]], ((0, 0), (1, 0))
             )
+            steady = steady - _free_mean(steady, model.matrix(problem.rest), problem.horizon)
         # What the other aims cost at an error of one spread.
         self.size = float(
             problem.weights @ spread[problem.tracked] ** 2
@@ -51,40 +52,50 @@ class Aims:
         self.limited = slice(self.fixed, self.fixed + len(problem.limited))
         self._low, self._high = stiffness * problem.limits.T
         self.plain = self.fixed == len(self.rows)
-        if len(steady):
-            self._find_steady_states(model, steady)
+        if len(steady) and len(self._roots):
+            self._find_steady_states(model)
 
     def targets(self, tracked: Array) -> tuple[Array, Array]:
         """The targets (horizon, rows) for the `tracked` ones (horizon, r), and the resting input.
 
-        The steady observations aim at the model's own fixed point: at rest or, if something is
-        tracked too, at the constant input that comes nearest to the reference.
+        The steady rows vanish on the model's fixed point at rest. If something is tracked too, they
+        aim at that of the constant input which comes nearest to the reference.
         """
         problem, r = self._problem, len(self._roots)
         if r == len(self.rows):
             return tracked * self._roots, problem.rest
         targets, rest = np.zeros((len(tracked), len(self.rows))), problem.rest
         targets[:, :r] = tracked * self._roots
-        if self.fixed > r:
-            targets[:, r : self.fixed] = self._at_rest[r:]
-            if r:
-                wanted = self._inverse @ (targets[-1, :r] - self._at_rest[:r])
-                rest = (rest + wanted).clip(problem.lowest, problem.highest)
-                targets[:, r : self.fixed] += self._gains[r:] @ (rest - problem.rest)
+        if 0 < r < self.fixed:
+            wanted = self._inverse @ (targets[-1, :r] - self._at_rest)
+            rest = (rest + wanted).clip(problem.lowest, problem.highest)
+            targets[:, r : self.fixed] = self._gains[r:] @ (rest - problem.rest)
         return targets, rest
 
     def excess(self, values: Array) -> Array:
         """(..., limited): how far the limited rows' `values` lie past their limits."""
         return values - values.clip(self._low, self._high)
 
-    def _find_steady_states(self, model: Model, steady: Array) -> None:
-        problem, rows = self._problem, self.rows[: self.fixed]
-        self._at_rest = rows @ model.fixed_point(problem.rest)
-        if r := len(self._roots):
-            ends = [
-                np.where(np.eye(len(problem.rest)), end, problem.rest)
-                for end in (problem.lowest, problem.highest)
-            ]
-            low, high = (np.array([rows @ model.fixed_point(u) for u in end]).T for end in ends)
-            self._gains = (high - low) / np.maximum(problem.highest - problem.lowest, 1e-300)
-            self._inverse = np.linalg.pinv(self._gains[:r])
+    def _find_steady_states(self, model: Model) -> None:
+        problem, rows, r = self._problem, self.rows[: self.fixed], len(self._roots)
+        self._at_rest = rows[:r] @ model.fixed_point(problem.rest)
+        ends = [
+            np.where(np.eye(len(problem.rest)), end, problem.rest)
+            for end in (problem.lowest, problem.highest)
+        ]
+        low, high = (np.array([rows @ model.fixed_point(u) for u in end]).T for end in ends)
+        self._gains = (high - low) / np.maximum(problem.highest - problem.lowest, 1e-300)
+        self._inverse = np.linalg.pinv(self._gains[:r])
+
+
+def _free_mean(rows: Array, matrix: Array, steps: int) -> Array:
+    """What `rows` would read on average over so many `steps`, if the state were left to `matrix`.
+
+    That is the fixed point's value, but for modes that hardly move in that time. The data fix those
+    least, and an error in one would shift the fixed point itself far away.
+    """
+    total = np.zeros_like(rows)
+    with np.errstate(all="ignore"):
+        for _ in range(steps):
+            total += (rows := rows @ matrix)
+    return total / steps

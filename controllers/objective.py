@@ -31,9 +31,9 @@ class Objective:
         + input_penalty * (input - rest)^2 + change_penalty * (change of input)^2.
 
     `track` and `minimise` give each observation's weight. `steady` is "all", some names, or their
-    weights, and the steady values are the model's own fixed point. Each of `limits` is (lowest,
-    highest), and either may be None. `max_rate` limits the change of input per unit time, and
-    `bounds` is (lowest, highest), within the outer levels. A setting of the inputs is one value
+    weights, and a steady value is the mean that the model foresees at rest. Each of `limits` is
+    (lowest, highest), and either may be None. `max_rate` limits the change of input per unit time,
+    and `bounds` is (lowest, highest), within the outer levels. A setting of the inputs is one value
     for all, or a mapping from their names to values.
     """
 

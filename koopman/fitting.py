@@ -12,7 +12,7 @@ from koopman.dictionaries import Dictionary, Family
 from koopman.errors import UserError, UserNotice, suggest
 from koopman.estimates import Estimates
 from koopman.levels import Levels
-from koopman.lifting import Lifting
+from koopman.lifting import Lifting, lifted_size
 from koopman.model import Candidate, Form, Model
 from koopman.reduction import COMPONENTS, MANY, Reduction
 from koopman.regression import Regression
@@ -59,7 +59,6 @@ def fit(
     runs = list(map(reduction.run, measured)) if reduction else measured
     if form not in get_args(Form):
         raise UserError(f"There is no form '{form}'. {suggest(form, get_args(Form))}")
-    grid = _levels(runs, levels or {})
     unset: float | Auto = "auto" if "auto" in (order, delays) else 0.0
     ridge = unset if ridge is None else ridge
     sharing = (unset if form == "levels" else 0.0) if sharing is None else sharing
@@ -69,6 +68,13 @@ def fit(
     sharings = selection.SHARINGS if sharing == "auto" else [sharing]
     if min(*ridges, *sharings) < 0 or steps < 1:
         raise UserError("The penalties cannot be negative, and `steps` must be at least 1.")
+
+    smallest = Dictionary(dictionary, orders[0], tuple(terms))
+    grid = _levels(
+        runs,
+        levels or {},
+        lifted_size(smallest, lags[0], len(inputs), len(runs[0].observation_names)),
+    )
 
     def regression(order: int, delays: int) -> Regression:
         lifting = Lifting.of(runs, Dictionary(dictionary, order, tuple(terms)), delays)
@@ -146,8 +152,8 @@ def _agreeing(runs: Sequence[Trajectory]) -> list[Trajectory]:
     return agreeing
 
 
-def _levels(runs: Sequence[Trajectory], given: Mapping[str, Sequence[float]]) -> Levels:
+def _levels(runs: Sequence[Trajectory], given: Mapping[str, Sequence[float]], least: int) -> Levels:
     names = runs[0].input_names
     positions(list(given), names, "input")
-    found = Levels.of(np.vstack([run.inputs for run in runs])).values
+    found = Levels.of(np.vstack([run.inputs for run in runs]), least).values
     return Levels([given.get(name, levels) for name, levels in zip(names, found, strict=True)])

@@ -14,6 +14,8 @@ from koopman.trajectory import Array
 
 MAX_LEVELS = 25
 
+_RARE = 0.2  # of an even share of the samples
+
 
 class Levels:
     """The levels of every input, and the weights w_j(u) in K(u) = sum_j w_j(u) K_j.
@@ -54,10 +56,12 @@ class Levels:
         ]
 
     @classmethod
-    def of(cls, inputs: Array) -> Levels:
-        """Levels for logged `inputs` (n, m): the values used if few, else the ends and middle."""
-        used = [np.unique(column) for column in inputs.T]
-        return cls([u if len(u) <= 7 else np.linspace(u[0], u[-1], 3) for u in used])
+    def of(cls, inputs: Array, least: float = 0) -> Levels:
+        """Levels for logged `inputs` (n, m): the values used if few, else the ends and middle.
+
+        A rare value, with fewer than `least` samples at or near it, gets no level.
+        """
+        return cls([_common_levels(column, least) for column in inputs.T])
 
     def hats(self, inputs: Array) -> list[Array]:
         """For each input, (n, its levels): the hat functions at `inputs` (n, m)."""
@@ -94,6 +98,17 @@ class Levels:
             slope = (end - start) / (high - low)
             segments.append((low, high, share + start - slope * low, slope))
         return segments
+
+
+def _common_levels(values: Array, least: float) -> Array:
+    for trimmed in 0, _RARE / 4:  # a spike would carry an outer level away
+        used = np.unique(values)
+        ends = np.quantile(values, [trimmed, 1 - trimmed], method="nearest")
+        levels = used if len(used) <= 7 else np.unique(np.linspace(ends[0], ends[1], 3))
+        counts = _hats(levels, values).clip(0, 1).sum(axis=0)
+        if not (rare := counts < min(least, _RARE * len(values) / len(levels))).any():
+            break
+    return levels[~rare] if (~rare).sum() > 1 else levels
 
 
 def _hats(levels: Array, u: Array) -> Array:

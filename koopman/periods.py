@@ -14,15 +14,18 @@ _RETURNS = 0.1  # the correlation at which a signal counts as having come round 
 
 def period(runs: Sequence[Trajectory]) -> float:
     """The dominant period, in intervals. If nothing oscillates, a few times the time to forget."""
-    correlation = _autocorrelation(_unforced(runs))
-    fallen = np.flatnonzero(correlation < 0)
+    correlation = autocorrelation(_unforced(runs))
     forgotten = np.flatnonzero(correlation < 1 / np.e)
-    fading = 4.0 * (forgotten[0] if len(forgotten) else len(correlation))
-    if not len(fallen):
-        return fading
+    return return_lag(correlation) or 4.0 * (forgotten[0] if len(forgotten) else len(correlation))
+
+
+def return_lag(correlation: Array) -> float | None:
+    """The lag at which a `correlation` has come round again, if it does."""
+    if not len(fallen := np.flatnonzero(correlation < 0)):
+        return None
     peaks, _ = scipy.signal.find_peaks(correlation[fallen[0] :], _RETURNS)
     if not len(peaks):
-        return fading
+        return None
     heights = correlation[fallen[0] + peaks]
     at = fallen[0] + peaks[np.argmax(heights > 0.7 * heights.max())]
     before, top, after = correlation[at - 1 : at + 2]
@@ -47,7 +50,7 @@ def _unforced(runs: Sequence[Trajectory]) -> list[Array]:
     return [seen - design @ effect for seen, design in zip(scaled, designs, strict=True)]
 
 
-def _autocorrelation(signals: list[Array]) -> Array:
+def autocorrelation(signals: list[Array]) -> Array:
     """By lag, over all columns of all `signals`, up to two thirds of the longest."""
     lags = max(2 * max(map(len, signals)) // 3, 1)
     products, counts = np.zeros(lags), np.zeros(lags)

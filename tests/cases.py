@@ -1,6 +1,7 @@
 """A cylinder that is real but tiny, and study folders to run it in."""
 
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -9,14 +10,15 @@ from pathlib import Path
 import numpy as np
 import psutil
 import yaml
-from koopfoam.cli.folder import init
 
+from koopfoam.cli.folders import init
 from koopfoam.files.settings import merged
-from koopfoam.foam.coupling.plant import RestartPlant
-from koopfoam.foam.coupling.workspace import Workspace
+from koopfoam.foam.coupling.plant import LivePlant, RestartPlant
 from koopfoam.foam.formats import dictionaries
 from koopfoam.foam.rehearsal import prepare
+from koopfoam.foam.rig import CaseRig
 from koopfoam.foam.system.installation import Installation
+from koopfoam.foam.system.log import Log
 from koopfoam.study.settings.schema import Study
 from koopfoam.study.settings.subjects import case_outline
 
@@ -45,6 +47,22 @@ def tiny_case(folder, **control):
     return folder
 
 
+def tiny_channel(folder, **control):
+    """A copy of the channel with few cells, but 56 faces round its cylinder."""
+    shutil.copytree(ROOT / "foam_cases/channel", folder)
+    counts = {"nRing": 5, "nTop": 18, "nFront": 10, "nRear": 10, "nUp": 2, "nDown": 16, "nWall": 3}
+    dictionaries.override(folder / "system/blockMeshDict", counts)
+    settings = yaml.safe_load((folder / "control.yaml").read_text()) | {"time_step": 0.05} | control
+    (folder / "control.yaml").write_text(yaml.safe_dump(settings, sort_keys=False))
+    return folder
+
+
+def planned(folder, *arguments, **options):
+    """The rules that Snakemake would run."""
+    printed = snakemake(folder, *arguments, "--dry-run", **options)
+    return set(re.findall(r"(?m)^(?:local)?rule (\w+):", printed))
+
+
 def edit(path, old, new):
     text = path.read_text()
     assert old in text
@@ -58,13 +76,17 @@ class Bench:
         self.foam, self.folder, self.case = Installation.find(), folder, folder / "prepared"
         study = Study(study="bench", case=str(source), **settings)
         self.case.mkdir(parents=True)
-        outline, log = case_outline(study, self.foam), folder / "log"
-        self.prepared = prepare(self.foam, source, outline, study.overrides, ranks, self.case, log)
-        self.rest = self.prepared.layout.rest
+        outline, log = case_outline(study, self.foam), Log(folder / "log")
+        prepare(self.foam, source, outline, study.overrides, ranks, self.case, log)
+        self.rig = CaseRig(self.foam, self.case, folder / "run", log)
+        self.prepared, self.rest = self.rig.prepared, self.rig.layout.rest
 
     def workspace(self):
-        run, log = self.folder / "run", self.folder / "log"
-        return Workspace(self.foam, self.case, self.prepared, self.case, run, log)
+        return self.rig.workspace(self.case)
+
+    def live(self, inputs):
+        with LivePlant(self.workspace(), self.rest, len(inputs), len(inputs), 120) as plant:
+            return plant.run(inputs)
 
     def scheduled(self, inputs):
         return RestartPlant(self.workspace(), self.rest).run(inputs)
@@ -85,6 +107,7 @@ def study_folder(folder, settings=TINY, **changes):
 def snakemake_command(*arguments, cores=2, config="study.yaml"):
     return [
         sys.executable,
+        "-P",
         "-m",
         "snakemake",
         *arguments,
@@ -110,11 +133,11 @@ def koopfoam(*arguments, cwd=None):
 
 
 def solvers_in(folder):
-    """The pimpleFoam processes that are running below `folder`."""
+    """The solvers that are running below `folder`."""
     return [
         process
         for process in psutil.process_iter(["name", "cwd", "status"])
-        if process.info["name"] == "pimpleFoam" and process.info["status"] != "zombie"
+        if process.info["name"] in ("pimpleFoam", "foamRun") and process.info["status"] != "zombie"
         if (process.info["cwd"] or "").startswith(os.path.realpath(folder))
     ]
 

@@ -1,4 +1,5 @@
 import os
+from pathlib import Path
 
 os.environ["OPENBLAS_NUM_THREADS"] = "1"  # before numpy loads
 
@@ -29,3 +30,13 @@ def foam(require):
         return Installation.find()
     except UserError:
         require(False, "OpenFOAM")
+
+
+@pytest.fixture(scope="session")
+def tutorials(foam, require):
+    """Debian's, which suit only its own version."""
+    if foam.environment["WM_PROJECT_DIR"] != "/usr/share/openfoam":
+        pytest.skip("the tutorials are those of another version")
+    folder = Path("/usr/share/doc/openfoam-examples/examples")
+    require(folder.is_dir(), "openfoam-examples")
+    return folder

@@ -12,9 +12,11 @@ import pytest
 import controllers
 import koopfoam
 import koopman
-from koopfoam.foam.case.control import Actuator, Control, Observation
-from koopfoam.study import config
+from koopfoam.foam.actuators.settings import Actuator, Jet
+from koopfoam.foam.case.control import Control
+from koopfoam.foam.sensors.settings import Observation
 from koopfoam.study.plan import load_plan
+from koopfoam.study.settings import schema as config
 from tests.cases import ROOT, Bench, study_folder, tiny_case
 
 
@@ -59,7 +61,7 @@ def test_every_setting_and_public_name_is_documented():
     text = "".join(
         page.read_text() for page in [*ROOT.glob("docs/*.md"), ROOT / "config/README.md"]
     )
-    schemas = [Control, Actuator, Observation, config.Study, config.Site, config.Training]
+    schemas = [Control, Actuator, Jet, Observation, config.Study, config.Site, config.Training]
     schemas += [config.Validation, config.ModelSettings, config.ControllerSettings, config.Task]
     names = [name for schema in schemas for name in schema.model_fields]
     names += [name for package in (koopman, controllers, koopfoam) for name in package.__all__]

@@ -2,10 +2,11 @@
 
 import os
 import sys
+from collections.abc import Callable
 
 import typer
 
-from koopfoam.cli import cases, data, folders, watching
+from koopfoam.cli import cases, data, folders, measuring, watching
 from koopfoam.messages import plain_messages
 
 app = typer.Typer(
@@ -18,7 +19,13 @@ app = typer.Typer(
 app.command(context_settings={"allow_extra_args": True, "ignore_unknown_options": True})(
     watching.run
 )
-for command in folders.init, cases.add_case, cases.check, data.read, data.fit, data.predict:
+_COMMANDS: list[Callable[..., None]] = [
+    folders.init,
+    cases.add_case,
+    measuring.measure,
+    cases.check,
+]
+for command in *_COMMANDS, data.read, data.fit, data.predict:
     app.command()(command)
 
 

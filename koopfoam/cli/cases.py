@@ -8,7 +8,7 @@ import yaml
 from typer import Argument, Option
 
 from koopfoam.files.folders import atomic_folder, remove
-from koopfoam.files.settings import read_yaml, snakemake_objection, validated
+from koopfoam.files.settings import read_yaml, require_snakemake_reads, validated
 from koopfoam.files.text import write_text
 from koopfoam.foam.case.control import Control
 from koopfoam.foam.case.copying import copy_case
@@ -30,26 +30,20 @@ _STUDY = """\
 # Drafted by `koopfoam add-case`. config/README.md explains each setting.
 {head}coupling: auto
 
-training: {{duration: {training:g}, runs: 4, hold: [1, 10]}}  # GUESS: 1,200 intervals
-
-models:
-  auto: {{order: auto, delays: auto}}
-
-controllers:
-  tuned: {{type: bilinear, model: auto, horizon: 10}}
+training: {{duration: {training:g}}}  # GUESS: 1,200 intervals
 
 tasks:
   hold:
-    duration: {task:g}
-    track: {track}  # GUESS: what to control, and the value to hold it at
+    duration: {task:g}  # GUESS: 120 intervals
+    track: {track}  # GUESS: the aim. `steady: all` in its place would calm the flow
 """
 
 
 def check(config: Annotated[Path, Argument(help="The study to check.")] = DEFAULT_STUDY) -> None:
     """Find what would fail later: the installation, the study, the case, its patches and probes."""
     plan = load_plan([config])
-    if config != DEFAULT_STUDY and (problem := snakemake_objection(config)):
-        notify(problem)
+    if config.resolve() != DEFAULT_STUDY.resolve():
+        require_snakemake_reads(config)
     for job in (job for job in plan.jobs.values() if isinstance(job, MeshJob)):
         foam = installation(plan.study.site)
         with scratch_log() as log, console().status("Meshing a copy, and trying its inputs"):

@@ -2,7 +2,6 @@
 
 import re
 import sys
-import warnings
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -10,19 +9,23 @@ import numpy as np
 from typer import Argument, Option
 
 from koopfoam.files.settings import blaming
-from koopfoam.files.trajectories import as_csv, read_logs, read_trajectories
+from koopfoam.files.trajectories import as_csv, read_logs
 from koopfoam.foam.sensors.output import read_output
 from koopfoam.messages import say
-from koopman.errors import UserError, UserNotice
+from koopman.errors import UserError, notify
 from koopman.fitting import fit as fit_model
 from koopman.storage import load_model, save_model
 
+Time = Annotated[str | None, Option(help="The column of times, where that cannot be told.")]
+
+_FAR_OUTSIDE = 0.1  # of the span of the levels
+
 
 def read(
-    folder: Annotated[Path, Argument(metavar="DIR", help="Such as postProcessing/probes.")],
+    folder: Annotated[Path, Argument(metavar="PATH", help="Such as postProcessing/probes.")],
     field: Annotated[str | None, Option(help="The probed field, or the table's name.")] = None,
 ) -> None:
-    """Print one function object's folder as CSV, with its restarts merged."""
+    """Print one function object's folder as CSV, with its restarts merged, or one file of it."""
     table = read_output(folder, field)
     sys.stdout.write(as_csv(table.times, table.names, table.values))
 
@@ -38,12 +41,13 @@ def fit(
         list[str] | None, Option(help="Such as -2,0,2. Give it once, or once per input.")
     ] = None,
     dictionary: Annotated[str, Option(help="monomial, hermite or trigonometric.")] = "monomial",
+    time: Time = None,
 ) -> None:
     """Fit a model to trajectory files. What is left out is chosen from the data."""
     if out.is_dir() or any(out.resolve() == path.resolve() for path in files):
         raise UserError(f"--out: {out} is a folder or one of the logs. Name a new .npz file.")
     names = _words(",".join(inputs))
-    runs = read_logs(files, names, _words(observations) if observations else None)
+    runs = read_logs(files, names, _words(observations) if observations else None, time=time)
     options: dict[str, Any] = {
         "dictionary": dictionary,
         "order": _count("--order", order),
@@ -67,16 +71,25 @@ def predict(
     model_file: Annotated[Path, Argument(metavar="MODEL", help="A saved model.")],
     file: Annotated[Path, Argument(metavar="CSV", help="A trajectory file.")],
     steps: Annotated[int, Option(help="How many intervals ahead.")] = 1,
+    time: Time = None,
 ) -> None:
     """Print each observation as the model predicted it that many steps earlier."""
     model = load_model(model_file)
-    runs = read_trajectories(file, model.input_names, model.observation_names)
+    runs = read_logs([file], model.input_names, model.observation_names, model.interval, time)
+    inputs = np.vstack([run.inputs for run in runs])
+    for name, values, levels in zip(model.input_names, inputs.T, model.levels.values, strict=True):
+        beyond = np.maximum(levels[0] - values, values - levels[-1])
+        if beyond.max() > _FAR_OUTSIDE * np.ptp(levels):
+            notify(
+                f"{file}: {name} reaches {values[beyond.argmax()]:g}, outside the trained levels "
+                f"from {levels[0]:g} to {levels[-1]:g}. The model only extrapolates there."
+            )
     usable = [run for run in runs if len(run) > model.lifting.delays + steps]
     with blaming(file):
         predicted = [model.predict(run, steps) for run in usable or runs]
     values = np.vstack([run.observations for run in predicted])
     if not np.isfinite(values).all():
-        warnings.warn(f"The model diverges within {steps} steps.", UserNotice, stacklevel=1)
+        notify(f"The model diverges within {steps} steps.")
     times = np.concatenate([run.times for run in predicted])
     sys.stdout.write(as_csv(times, model.observation_names, values))
 

@@ -1,7 +1,8 @@
 """YAML settings: read as people type them, and checked with plain messages."""
 
+import json
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, TypeVar
@@ -9,8 +10,8 @@ from typing import Any, TypeVar
 import yaml
 from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
 
-from koopfoam.files.text import read_text
-from koopman.errors import UserError, suggest
+from koopfoam.files.text import read_text, write_text
+from koopman.errors import UserError, notify, suggest
 
 _MAX_VALUES = 200_000
 _MAX_DEPTH = 30
@@ -35,6 +36,15 @@ class Settings(BaseModel):
 S = TypeVar("S", bound=Settings)
 
 
+class _Number(float):
+    """A number that becomes the text that was typed, where a name is wanted: 007 is no 7.0."""
+
+    text: str
+
+    def __str__(self) -> str:
+        return self.text
+
+
 class _Loader(yaml.SafeLoader):
     """YAML 1.2's plain values: `1e-3` is a number, and `off`, `010` and `1:30` hold no surprise."""
 
@@ -47,6 +57,14 @@ class _Loader(yaml.SafeLoader):
                 problem = f"'{key.value}' is given twice"
                 raise yaml.MarkedYAMLError(problem=problem, problem_mark=key.start_mark)
         return super().construct_mapping(node, deep)
+
+    def construct_number(self, node: yaml.ScalarNode) -> float:
+        number = _Number(self.construct_yaml_float(node))
+        number.text = node.value
+        return number
+
+
+_Loader.add_constructor("tag:yaml.org,2002:float", _Loader.construct_number)
 
 
 for _tag, _pattern in {
@@ -78,17 +96,27 @@ def read_yaml(path: Path) -> dict[str, Any]:
         return _plain(data, iter(range(_MAX_VALUES)), 0)
 
 
-def snakemake_objection(path: Path) -> str | None:
-    """Why Snakemake, which reads a `--configfile` by itself first, would refuse this one."""
+def set_entries(path: Path, entries: Mapping[str, Any]) -> None:
+    """Set top-level `entries` in a YAML file. The rest of it stays as it was typed."""
+    text = read_text(path).rstrip("\n") + "\n"
+    for key, value in json.loads(json.dumps(entries)).items():
+        flow = yaml.safe_dump([value], default_flow_style=True, sort_keys=False, width=1e9)
+        line = f"{key}: {flow.strip()[1:-1]}\n"
+        found = re.search(rf"(?m)^{re.escape(key)}\s*:.*\n([ \t].*\n)*", text)
+        text = text[: found.start()] + line + text[found.end() :] if found else text + line
+    write_text(path, text)
+
+
+def require_snakemake_reads(path: Path) -> None:
+    """Snakemake reads a `--configfile` by itself first, and is stricter than we are."""
     try:
         yaml.safe_load(path.read_bytes().decode())
     except UnicodeDecodeError:
-        return f"`snakemake --configfile` reads only UTF-8. Save {path} as that."
-    except yaml.YAMLError as error:
-        line = getattr(getattr(error, "problem_mark", None), "line", -1) + 1
-        cause = "a tab. Replace it with a space" if "\\t" in str(error) else "it. Mend the YAML"
-        return f"{path}, line {line}: `snakemake --configfile` will refuse {cause}."
-    return None
+        notify(f"`snakemake --configfile` reads only UTF-8. Save {path} as that.")
+    except (yaml.YAMLError, ValueError) as error:
+        line = getattr(getattr(error, "problem_mark", None), "line", 0) + 1
+        cause = "a tab. Replace it with a space" if "\\t" in str(error) else "this. Mend the YAML"
+        raise UserError(f"{path}, line {line}: `snakemake --configfile` refuses {cause}.") from None
 
 
 def validated(schema: type[S], data: Any, source: str | Path) -> S:

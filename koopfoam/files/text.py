@@ -16,7 +16,7 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
-_INVISIBLE = {0xFEFF: None, 0x200B: None, 0x1A: None, 0xA0: " ", 0x202F: " "}
+_INVISIBLE = {"\ufeff": "", "\u200b": "", "\x1a": "", "\xa0": " ", "\u202f": " "}
 
 
 def read_text(path: Path) -> str:
@@ -34,8 +34,15 @@ def read_text(path: Path) -> str:
         text = raw.decode("cp1252", errors="replace")
     if "\0" in text.rstrip("\0"):
         raise UserError(f"{path} is not a whole text file. Save it again as plain text or CSV.")
-    text = text.rstrip("\0").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-    return unicodedata.normalize("NFC", text).translate(_INVISIBLE)
+    text = text.rstrip("\0")
+    if "\r" in text:
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    if text.isascii() and "\x1a" not in text:
+        return text
+    text = unicodedata.normalize("NFC", text)
+    for character, plain in _INVISIBLE.items():
+        text = text.replace(character, plain)
+    return text
 
 
 def write_text(path: Path, text: str, durable: bool = True) -> None:

@@ -2,58 +2,38 @@
 
 import csv
 import io
-import warnings
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from koopfoam.files.sheets import Sheet, read_sheet
+from koopfoam.files.sheets.cells import name_and_unit
+from koopfoam.files.sheets.columns import Column
+from koopfoam.files.sheets.sampling import sampling
+from koopfoam.files.sheets.sheet import SPARSE, Sheet, read_sheet
 from koopfoam.files.text import write_text
-from koopman.errors import UserError, UserNotice
+from koopman.errors import UserError, notify
 from koopman.trajectory import Array, Trajectory
 
-_JITTER = 0.02  # of the interval
-_MOST_IRREGULAR = 0.2  # of the steps
+_NEARLY_EQUAL = 0.02  # intervals
+_OTHER_SCALE = 300  # times as large in one file as in another
+_NO_UNIT = ("", "-", "1")
 
 
 def read_trajectories(
-    path: str | Path, inputs: Sequence[str], observations: Sequence[str] | None = None
+    path: str | Path,
+    inputs: Sequence[str],
+    observations: Sequence[str] | None = None,
+    *,
+    time: str | None = None,
 ) -> list[Trajectory]:
-    """The unbroken runs in a CSV file. Gaps, uneven steps and empty cells split it, with a warning.
+    """The unbroken runs in a table. Gaps, uneven steps and empty cells split it, with a warning.
 
-    Without `observations`, every other column is one, except for references (`NAME_ref`).
+    Without `observations`, every other measured column is one, except for references (`NAME_ref`).
+    `time` names the column of times, where that cannot be told.
     """
-    sheet = read_sheet(Path(path))
-    input_columns = [sheet.find(name) for name in inputs]
-    if observations is None:
-        others = [name for i, name in enumerate(sheet.names) if i not in input_columns]
-        references = {f"{name}_ref".casefold() for name in others}
-        observations = [name for name in others if name.casefold() not in references]
-    observation_columns = [sheet.find(name) for name in observations]
-    if len({*input_columns, *observation_columns}) < len(inputs) + len(observations):
-        raise UserError(f"{path}: one column is named twice among the inputs and observations.")
-    u, z = sheet.values[:, input_columns], sheet.values[:, observation_columns]
-
-    interval, regular = _sampling(sheet)
-    seen = np.isfinite(z).all(axis=1) & np.isfinite(sheet.times)
-    linked = regular & seen[:-1] & seen[1:] & np.isfinite(u[:-1]).all(axis=1)
-    if not linked.any():
-        raise UserError(f"{path}: no two rows in a row are whole, from line {sheet.lines[0]} on.")
-    if not linked.all():
-        # Name the row at fault: the earlier one if it has an empty cell, or else the later one.
-        broken = np.flatnonzero(~linked)
-        culprits = broken + (seen[broken] & np.isfinite(u[broken]).all(axis=1))
-        lines = [str(sheet.lines[row]) for row in np.unique(culprits)]
-        warnings.warn(
-            f"{path}: a gap, an uneven step or an empty cell splits the run at line "
-            f"{', '.join(lines[:8])}{' and others' if len(lines) > 8 else ''}.",
-            UserNotice,
-            stacklevel=2,
-        )
-    edges = np.flatnonzero(np.diff(linked, prepend=False, append=False)).reshape(-1, 2)
-    names = tuple(inputs), tuple(observations)
-    return [Trajectory(interval, u[a:b], z[a : b + 1], *names, sheet.times[a]) for a, b in edges]
+    return read_logs([path], inputs, observations, time=time)
 
 
 def read_logs(
@@ -61,17 +41,23 @@ def read_logs(
     inputs: Sequence[str],
     observations: Sequence[str] | None = None,
     interval: float | None = None,
+    time: str | None = None,
 ) -> list[Trajectory]:
     """The runs in several files. The first sets the `observations` and `interval` if none do."""
     runs: list[Trajectory] = []
+    first: list[Column] = []
     for path in paths:
-        runs += read_trajectories(path, inputs, observations)
-        observations, interval = runs[0].observation_names, interval or runs[0].interval
-        if abs(runs[-1].interval / interval - 1) > 1e-3:
-            raise UserError(
-                f"{path} is sampled every {runs[-1].interval:g}, and the rest every "
-                f"{interval:g}. Resample it."
-            )
+        sheet = read_sheet(Path(path), time)
+        observations = _measured(sheet, inputs) if observations is None else observations
+        columns = [sheet.find(name) for name in [*inputs, *observations]]
+        if len(set(columns)) < len(columns):
+            raise UserError(f"{path}: one column is named twice among the inputs and observations.")
+        first = first or columns
+        for name, column, other in zip([*inputs, *observations], columns, first, strict=True):
+            _require_same_unit(name, column, other)
+        found = _runs(sheet, columns, tuple(inputs), tuple(observations))
+        interval = interval or found[0].interval
+        runs += _sampled_at(interval, found, sheet)
     return runs
 
 
@@ -96,18 +82,81 @@ def as_csv(times: Array, names: Sequence[str], values: Array) -> str:
     return text.getvalue()
 
 
-def _sampling(sheet: Sheet) -> tuple[float, np.ndarray]:
-    """The interval, and (n - 1,) which steps keep to it."""
-    steps = np.diff(sheet.times)
-    if not (steps > 0).any():
-        raise UserError(f"{sheet.path}: the time must rise over at least two rows.")
-    usual = np.quantile(steps[steps > 0], 0.5, method="lower")
-    regular = np.abs(steps - usual) <= _JITTER * usual
-    irregular = np.flatnonzero(~regular & np.isfinite(steps))
-    if len(irregular) > max(2, _MOST_IRREGULAR * len(steps)):
-        raise UserError(
-            f"{sheet.path}, line {sheet.lines[irregular[0] + 1]}: the time step is "
-            f"{steps[irregular[0]]:g} and not {usual:g}, and {len(irregular) - 1} more are uneven. "
-            "Resample the log evenly, and save its times with enough digits."
+def _measured(sheet: Sheet, inputs: Sequence[str]) -> list[str]:
+    names = [column.title for column in sheet.signals([sheet.find(name) for name in inputs])]
+    references = {f"{name}_ref".casefold() for name in names}
+    return [name for name in names if name.casefold() not in references]
+
+
+def _require_same_unit(name: str, column: Column, first: Column) -> None:
+    """`column` is wanted as `name`, and stands for the same as the `first` file's."""
+    for unit, where in (
+        (name_and_unit(name)[1], f"'{name}' is"),
+        (first.unit, f"{first.path} has it"),
+    ):
+        spelt = [text.replace(" ", "") for text in (unit, column.unit)]
+        if not set(spelt) & set(_NO_UNIT) and spelt[0] != spelt[1]:
+            raise UserError(
+                f"{column.path} has {name_and_unit(name)[0]} in {column.unit}, but {where} in "
+                f"{unit}. Convert one of them."
+            )
+    if column is not first:
+        ours, theirs = (np.nanmax(np.abs(c.readings), initial=0) for c in (column, first))
+        if 0 < _OTHER_SCALE * min(ours, theirs) < max(ours, theirs):
+            notify(
+                f"{name} reaches {ours:.3g} in {column.path} and {theirs:.3g} in {first.path}. "
+                "Check that both have it in the same unit."
+            )
+
+
+def _runs(
+    sheet: Sheet, columns: list[Column], inputs: tuple[str, ...], observations: tuple[str, ...]
+) -> list[Trajectory]:
+    times, lines = sheet.clock.times, sheet.clock.column.lines
+    values = np.column_stack([column.readings for column in columns])
+    known = np.isfinite(values)
+    for column, share in zip(
+        columns, known[:-1].mean(axis=0) if len(known) > 1 else [], strict=False
+    ):
+        if share < SPARSE:
+            raise UserError(
+                f"{sheet.path}: {column.title} is filled in only {share:.0%} of the rows, as if it "
+                "were logged more slowly. Fill it in, or leave it out."
+            )
+    interval, regular = sampling(sheet.clock)
+    driven = known[:, : len(inputs)].all(axis=1)
+    seen = known[:, len(inputs) :].all(axis=1) & np.isfinite(times)
+    linked = regular & seen[:-1] & seen[1:] & driven[:-1]
+    if not linked.any():
+        raise UserError(f"{sheet.path}: no two rows in a row are whole, from line {lines[0]} on.")
+    if not linked.all():
+        # Name the row at fault: the earlier one if it has an empty cell, or else the later one.
+        broken = np.flatnonzero(~linked)
+        culprits = lines[np.unique(broken + (seen[broken] & driven[broken]))].tolist()
+        notify(
+            f"{sheet.path}: a gap, an uneven step or an empty cell splits the run at line "
+            f"{', '.join(map(str, culprits[:8]))}{' and others' if len(culprits) > 8 else ''}."
         )
-    return float(f"{steps[regular].mean():.10g}"), regular
+    u, z = np.hsplit(values, [len(inputs)])
+    edges = np.flatnonzero(np.diff(linked, prepend=False, append=False)).reshape(-1, 2)
+    return [
+        Trajectory(interval, u[a:b], z[a : b + 1], inputs, observations, times[a]) for a, b in edges
+    ]
+
+
+def _sampled_at(interval: float, runs: list[Trajectory], sheet: Sheet) -> list[Trajectory]:
+    own, factor = runs[0].interval, sheet.clock.factor
+    if factor != 1 and abs(own / factor / interval - 1) <= _NEARLY_EQUAL:
+        notify(f"{sheet.path}: its times fit the interval of {interval:g} as written, and stay so.")
+        return [replace(run, interval=interval, start=run.start / factor) for run in runs]
+    if (apart := abs(own / interval - 1)) > _NEARLY_EQUAL:
+        units = abs(np.log10(own / interval)) > 1.7 and factor == 1
+        cure = (
+            "If its time has another unit, say so as in `Time (ms)`." if units else "Resample it."
+        )
+        raise UserError(
+            f"{sheet.path} is sampled every {own:g}, and the rest every {interval:g}. {cure}"
+        )
+    if apart > 1e-3:
+        notify(f"{sheet.path}: its interval of {own:g} is taken to be the same as {interval:g}.")
+    return [replace(run, interval=interval) for run in runs] if apart else runs

@@ -20,9 +20,16 @@ Flow = Mapping[str, np.ndarray]  # what `save_vorticity` stores
 
 
 def vorticity(results: Results) -> Iterator[Picture]:
-    jobs = {"no control": ("vorticity", ".npz")} | {
+    """Each flow has pictures of its own, since its mesh may differ."""
+    prefixes = results.summary["flows"]
+    for prefix in dict.fromkeys(prefixes.values()) or [""]:
+        yield from _pictures(results, prefix, [t for t in prefixes if prefixes[t] == prefix])
+
+
+def _pictures(results: Results, prefix: str, tasks: list[str]) -> Iterator[Picture]:
+    jobs = {"no control": (f"{prefix}vorticity", ".npz")} | {
         f"{task}, {name}": (f"control/{task}/{name}", ".vorticity.npz")
-        for task in results.study.tasks
+        for task in tasks
         for name in results.study.controllers
     }
     flows = {
@@ -32,7 +39,7 @@ def vorticity(results: Results) -> Iterator[Picture]:
     }
     if not flows:
         return
-    view = _View(next(iter(flows.values())))
+    view = View(next(iter(flows.values())))
     columns = min(len(flows), 2)
     figure, axes = panels(-(-len(flows) // columns), columns, height=view.height(8 / columns))
     for one in axes.flat[len(flows) :]:
@@ -51,7 +58,7 @@ def vorticity(results: Results) -> Iterator[Picture]:
             yield _animation(view, flow, title)
 
 
-class _View:
+class View:
     """The part of the flow round its walls and probes, and one colour scale for all pictures."""
 
     def __init__(self, flow: Flow) -> None:
@@ -92,7 +99,7 @@ class _View:
         return colours
 
 
-def _animation(view: _View, flow: Flow, title: str) -> Picture:
+def _animation(view: View, flow: Flow, title: str) -> Picture:
     figure = Figure((8, view.height(7) + 0.3), dpi=80, layout="constrained")
     canvas, axes = FigureCanvasAgg(figure), figure.subplots()
     colours = view.draw(axes, flow["vorticity"][0])

@@ -63,7 +63,8 @@ def validation(results: Results) -> Iterator[Picture]:
                 truth = run.column(observation)
                 one.plot(run.times, truth, color=BLACK, lw=2.2, label="simulated")
                 for name, guess in predicted.items():
-                    one.plot(guess.times, guess.column(observation), lw=1.1, label=name)
+                    if observation in guess.observation_names:
+                        one.plot(guess.times, guess.column(observation), lw=1.1, label=name)
                 room = 0.4 * np.ptp(truth) or 1.0
                 one.set(ylabel=observation, ylim=(truth.min() - room, truth.max() + room))
             column[-1].step(run.times[:-1], run.inputs, where="post", color=GREY)
@@ -82,12 +83,17 @@ def validation(results: Results) -> Iterator[Picture]:
         if "validation" in model
     }
     if held_out:
-        figure, axes = panels(1, len(results.leading), height=2.2)
+        measured = [name for errors in held_out.values() for name in errors["rms_error"]]
+        shown = list(dict.fromkeys(n for n in results.leading + measured if n in measured))[:2]
+        figure, axes = panels(1, len(shown), height=2.2)
         ahead = np.arange(1, steps + 1)
-        for one, observation in zip(axes[0], results.leading, strict=True):
+        for one, observation in zip(axes[0], shown, strict=True):
             for name, errors in held_out.items():
-                one.plot(ahead, np.array(errors["rms_error"][observation], float), "o-", label=name)
-            still = errors["nothing_changes"][observation]
+                if observation in errors["rms_error"]:
+                    one.plot(
+                        ahead, np.array(errors["rms_error"][observation], float), "o-", label=name
+                    )
+                    still = errors["nothing_changes"][observation]
             one.plot(ahead, still, "--", color=GREY, label="nothing changes")
             one.set(xlabel="intervals ahead", ylabel=f"RMS error of {observation}")
             one.locator_params("x", integer=True)

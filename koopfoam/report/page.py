@@ -8,6 +8,7 @@ import matplotlib
 
 from koopfoam.files.text import read_json, read_text, write_text
 from koopfoam.report import flow_figures, loop_figures, model_figures, sweep_figures
+from koopfoam.report.headlines import score_rows
 from koopfoam.report.results import Results
 from koopfoam.report.style import STYLE
 from koopfoam.study.settings.sweep import cell_label
@@ -30,6 +31,7 @@ def write_report(summary_path: Path, template: Path, path: Path) -> None:
     with matplotlib.rc_context(STYLE):
         details = list(map(_details, shown))
         grids = list(sweep_figures.grids(summary.get("medians", [])))
+    environment.globals["headlines"] = list(score_rows(summary))
     page = environment.from_string(read_text(template))
     write_text(path, page.render(summary=summary, cells=cells, details=details, grids=grids))
 

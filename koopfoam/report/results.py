@@ -22,9 +22,13 @@ class Results:
     @property
     def leading(self) -> list[str]:
         """The two observations that figures show where there is no room for all."""
-        tracked = [name for task in self.study.tasks.values() for name in task.track]
+        named = [name for task in self.study.tasks.values() for name in task.named]
         names = self.layout.observations
-        return list(dict.fromkeys([min(tracked or names, key=names.index), *names]))[:2]
+        return list(dict.fromkeys([min(named or names, key=names.index), *names]))[:2]
+
+    def uncontrolled(self, task: str, job: str) -> str:
+        """The name of a `job` without control, on the flow that `task` runs on."""
+        return self.summary["flows"][task] + job
 
     def has(self, job: str) -> bool:
         return job in self.summary["files"]

@@ -130,10 +130,12 @@ def _planned(workflow: Any, config: dict[str, Any]) -> Schedule:
         changes = dict(config)
         files = [Path(changes.pop("file"))] if "file" in changes else []
     else:
+        beside = Path(workflow.basedir, DEFAULT_STUDY)  # under --directory
+        default = beside if beside.exists() and not DEFAULT_STUDY.exists() else DEFAULT_STUDY
         given = workflow.overwrite_configfiles or (
             workflow.configfiles if _is_study(config) else []
         )
-        files = [Path(os.path.relpath(path)) for path in given] or [DEFAULT_STUDY]
+        files = [Path(os.path.relpath(path)) for path in given] or [default]
         changes = workflow.config_settings.config
     rules = digest([path.read_text() for path in sorted(WORKFLOW.parent.glob("rules/*.smk"))])
     forced = map(str, workflow.dag_settings.forcerun if workflow.dag_settings else ())

@@ -1,17 +1,19 @@
 import io
 import shlex
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
 
-from koopfoam import write_trajectory
+from koopfoam import open_plant, write_trajectory
+from koopfoam.files.settings import read_yaml
+from koopfoam.foam.formats import dictionaries
+from koopfoam.study.loop import scores
 from koopman import load_model
-from tests.cases import koopfoam, snapshot, study_folder, tiny_case
+from tests.cases import ROOT, koopfoam, snapshot, study_folder, tiny_case
 from tests.systems import linear, simulate, switching
-
-TUTORIALS = Path("/usr/share/doc/openfoam-examples/examples/incompressible/pimpleFoam")
 
 
 def test_fit_and_predict_on_logs_in_two_dialects(tmp_path):
@@ -71,13 +73,86 @@ def add_and_check(case, folder):
     return done.stdout
 
 
+@pytest.mark.quick
 def test_add_case_drafts_what_check_accepts(foam, tmp_path):
     case = tiny_case(tmp_path / "mine")
     (case / "control.yaml").unlink()
     assert "inputs: omega\nobservations: Cl, Cd, Ux0" in add_and_check(case, tmp_path / "study")
 
 
-def test_add_case_on_a_rans_tutorial(foam, require, tmp_path):
-    require(TUTORIALS.is_dir(), "openfoam-examples")
-    case = shutil.copytree(TUTORIALS / "RAS/TJunctionFan", tmp_path / "TJunctionFan")
-    assert "is ready" in add_and_check(case, tmp_path / "study")
+@pytest.mark.parametrize(
+    ("name", "found"),
+    [
+        ("incompressible/pimpleFoam/RAS/TJunctionFan", "is ready"),
+        ("incompressible/icoFoam/cavity/cavity", "inputs: lid\n"),
+        ("heatTransfer/buoyantBoussinesqPimpleFoam/BenardCells", "inputs: heater\nobservations: T"),
+    ],
+)
+def test_add_case_on_a_tutorial(tutorials, tmp_path, name, found):
+    case = shutil.copytree(tutorials / name, tmp_path / Path(name).name)
+    assert found in add_and_check(case, tmp_path / "study")
+
+
+@pytest.mark.quick
+def test_add_case_finds_a_heater_and_measure_its_time_scales(foam, tmp_path):
+    case = shutil.copytree(ROOT / "foam_cases/heated_cavity", tmp_path / "box")
+    (case / "control.yaml").unlink()
+    dictionaries.override(case / "system/blockMeshDict", {"n": 8})
+    assert "inputs: heater\nobservations: T0" in add_and_check(case, folder := tmp_path / "study")
+    assert "comes to rest" in koopfoam("measure", "config/box.yaml", cwd=folder).stderr
+    control = read_yaml(folder / "foam_cases/box/control.yaml")
+    assert 0.05 < control["interval"] < 1 and 5 < control["spin_up"] < 60
+    assert read_yaml(folder / "config/box.yaml")["training"]["duration"] == pytest.approx(
+        1200 * control["interval"]
+    )
+
+
+def test_measure_finds_the_period_and_leaves_a_users_own_case_alone(foam, tmp_path):
+    before = snapshot(case := tiny_case(tmp_path / "mine", interval=0.125, spin_up=1))
+    folder = study_folder(tmp_path / "study", {"case": str(case)})
+    done = koopfoam("measure", "study.yaml", cwd=folder)
+    assert done.returncode == 0 and snapshot(case) == before
+    with open_plant(
+        case, control=(control := read_yaml(folder / "study.yaml")["control"])
+    ) as plant:
+        late, later = scores.settled(plant.history), plant.run(np.zeros(300))[:, 0]
+    lift = scores.oscillation(control["interval"] * np.arange(300), later)
+    assert 12 < 1 / lift["frequency"] / control["interval"] < 22
+    assert np.ptp(late.column("Cl")) / 2 == pytest.approx(lift["amplitude"], rel=0.1)
+
+
+def test_check_warns_of_an_input_that_changes_nothing(foam, tmp_path):
+    case = tiny_case(tmp_path / "case")
+    dye = (case / "0/p").read_text().replace("object      p", "object dye")
+    (case / "0/dye").write_text(dye)
+    transport = {
+        "type": "scalarTransport",
+        "libs": ['"libsolverFunctionObjects.so"'],
+        "field": "dye",
+        "schemesField": "U",
+        "D": 0.01,
+        "diffusivity": "constant",
+    }
+    dictionaries.append(case / "system/controlDict", {"functions": {"dye": transport}})
+    inputs = {"ink": {"patch": "inlet", "field": "dye", "levels": [0, 1]}}
+    folder = study_folder(tmp_path / "study", {"case": str(case), "control": {"inputs": inputs}})
+    done = koopfoam("check", "study.yaml", cwd=folder)
+    assert "inputs.ink changes no observation" in done.stderr and "omega" not in done.stderr
+
+
+def test_check_refuses_a_tab_that_snakemake_would(tmp_path):
+    (tmp_path / "s.yaml").write_text("seed: 2\nplant:\tburgers\n")
+    done = koopfoam("check", "s.yaml", cwd=tmp_path)
+    assert done.returncode and "line 2: `snakemake --configfile` refuses a tab" in done.stderr
+
+
+def test_predict_warns_outside_the_trained_levels_and_refuses_another_unit(tmp_path):
+    run = simulate(linear, switching(60, 0))
+    write_trajectory(replace(run, observation_names=("a [Pa]", "b")), tmp_path / "a.csv")
+    write_trajectory(replace(run, inputs=5 * run.inputs), tmp_path / "far.csv")
+    write_trajectory(replace(run, observation_names=("a [kPa]", "b")), tmp_path / "other.csv")
+    koopfoam("fit", "a.csv", "--inputs", "u", "--out", "m.npz", "--order", 1, cwd=tmp_path)
+    said = [
+        koopfoam("predict", "m.npz", f"{n}.csv", cwd=tmp_path).stderr for n in ("a", "far", "other")
+    ]
+    assert not said[0] and "outside the trained levels" in said[1] and "in kPa" in said[2]

@@ -31,3 +31,15 @@ def test_epsilon_forgets_a_plant_that_has_changed_even_in_a_long_run():
     model = fit(old, order=1, delays=0)
     assert validate(learn(model, old, new, 500, q=1), new).model.max() > 1e-2
     assert validate(learn(model, old, new, 500, epsilon=0.3), new).model.max() < 1e-8
+
+
+def test_a_glitch_does_not_replace_a_good_model():
+    old, new = simulate(linear, switching(200, 0)), simulate(linear, switching(60, 1))
+    model = fit(old, order=1, delays=0)
+    new.observations[50] = 300
+    learner = OnlineLearner(model, old, epsilon=0.05)
+    for now in range(2, len(new) + 1):
+        learner.observe(new.window(0, now))
+        learner.update()
+    assert learner.rejected >= 10
+    assert np.allclose(learner.model.rows, model.rows, atol=1e-8)

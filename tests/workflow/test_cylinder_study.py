@@ -1,24 +1,21 @@
 import json
-import os
 import re
 import shutil
 import subprocess
 import sys
 import sysconfig
 
+import numpy as np
 import pytest
 
 from koopfoam import read_trajectories
 from koopman import load_model
-from tests.cases import ROOT, TINY, edit, snakemake, snakemake_command, study_folder
+from tests.cases import ROOT, TINY, edit, planned, snakemake, snakemake_command, study_folder
 
 pytestmark = pytest.mark.xdist_group("finished")
 
 
-def planned(folder):
-    return set(re.findall(r"(?m)^(?:local)?rule (\w+):", snakemake(folder, "--dry-run")))
-
-
+@pytest.mark.quick
 def test_control_beats_no_control(finished):
     summary = json.loads((finished / "summary.json").read_text())
     task = summary["tasks"]["wave"]
@@ -35,11 +32,41 @@ def test_control_beats_no_control(finished):
     assert load_model(finished / "models/dmd.npz").lifting.delays == 2
 
 
+@pytest.mark.quick
 def test_the_report_stands_alone_and_no_scratch_is_left(finished):
     page = (finished / "report.html").read_text()
     assert page.count('src="data:image') == page.count("src=") >= 5
     assert "Vorticity at the end" in page
     assert not list((finished / "work").iterdir())
+
+
+@pytest.mark.quick
+def test_scores_and_health_come_from_every_time_step(finished):
+    summary = json.loads((finished / "summary.json").read_text())
+    loop = summary["tasks"]["wave"]["controllers"]["mpc"]
+    steps = np.genfromtxt(finished / "control/wave/mpc.steps.csv", delimiter=",", names=True)
+    samples = np.genfromtxt(finished / "control/wave/mpc.csv", delimiter=",", names=True)
+    assert (
+        np.allclose(steps["t"], 0.125 * np.arange(81)) and (steps["Cd"][::2] == samples["Cd"]).all()
+    )
+    late = steps[steps["t"] > 2]
+    errors = late["Cl"] + 0.5 * np.sin(late["t"] / 2)
+    assert loop["rms_error_steps"]["Cl"] == pytest.approx(np.sqrt(np.mean(errors**2)))
+    assert (loop["mean"]["Cd"], loop["spread"]["Cd"]) == pytest.approx(
+        (late["Cd"].mean(), late["Cd"].std())
+    )
+    assert loop["effort"]["omega"] == pytest.approx(np.sqrt(np.mean(samples["omega"][8:-1] ** 2)))
+
+    health = summary["health"]
+    assert set(health) == {"uncontrolled", "training/run0", "baseline", "control/wave/mpc"}
+    log = (finished / "logs/control/wave/mpc.solver.log").read_text()
+    assert log.count("\nBuild") == 40  # every restart
+    courants = re.findall(r"Time = .*?Courant Number mean: \S+ max: (\S+)", log, re.DOTALL)
+    assert health["control/wave/mpc"]["courant"] == pytest.approx(
+        max(map(float, courants)), rel=0.05
+    )
+    assert 0 < health["baseline"]["continuity"] < 1e-3 and "p" in health["baseline"]["residuals"]
+    assert "Courant number" in (finished / "report.html").read_text()
 
 
 def test_only_what_a_change_reaches_runs_again(finished):
@@ -55,6 +82,9 @@ def test_only_what_a_change_reaches_runs_again(finished):
         edit(folder / "foam_cases/cylinder/constant/transportProperties", "0.01", "0.02")
         assert {"mesh", "train"} <= planned(study_folder(folder))
     finally:
+        shutil.copytree(
+            ROOT / "foam_cases/cylinder", folder / "foam_cases/cylinder", dirs_exist_ok=True
+        )
         study_folder(folder)
 
 
@@ -95,19 +125,6 @@ def test_an_installed_wheel_on_one_core_gives_the_same_results(finished, differe
     run(python, *snakemake_command(cores=1)[1:], cwd=study_folder(folder))
     assert (folder / "results/tiny/report.html").exists()
     assert difference(finished, folder / "results/tiny") == 0
-
-
-@pytest.mark.skipif(not os.environ.get("KOOPFOAM_TEST_SLURM"), reason="needs `.ci/slurm start`")
-def test_slurm_gives_the_same_results(finished, difference, tmp_path):
-    (tmp_path / "bashrc").write_text(f'echo "$SLURM_JOB_PARTITION" >> {tmp_path}/partitions\n')
-    site = {"partition": "other", "bashrc": str(tmp_path / "bashrc")}
-    options = "--workflow-profile workflow/profiles/slurm --slurm-no-account"
-    options += " --slurm-status-command squeue --slurm-init-seconds-before-status-checks 2"
-    options += " --seconds-between-status-checks 1"
-    printed = snakemake(study_folder(tmp_path, site=site), *options.split())
-    assert printed.count("submitted with SLURM jobid") == 4  # the small jobs stay local
-    assert "other" in (tmp_path / "partitions").read_text()
-    assert difference(finished, tmp_path / "results/tiny") == 0
 
 
 def test_a_study_trains_on_files_with_no_case(finished, tmp_path):

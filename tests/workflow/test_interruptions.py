@@ -75,4 +75,7 @@ def test_a_killed_study_ends_as_an_unbroken_one(
     for job in "training/run0", "control/wave/mpc":
         assert "resuming" in (results / f"logs/{job}.log").read_text()
     assert (results / "control/wave/mpc.npz").exists()
+    assert (
+        "live" if '"pipe"' in (results / "control/wave/mpc.json").read_text() else "restart"
+    ) == coupling
     assert not (broken / f"{LOOP}.partial").exists()

@@ -60,7 +60,9 @@ class LiveSolver:
                     (patch / knot / table_name(surface.field, rank)).write_bytes(data)
         workspace.set_conditions(
             lambda rank: {
-                (s.field, s.patch): workspace.foam.version.mapped(s.field, table_name(s.field, rank))
+                (s.field, s.patch): workspace.foam.version.mapped(
+                    s.field, table_name(s.field, rank)
+                )
                 for s in prepared.surfaces
             }
         )

@@ -1,5 +1,6 @@
 """An OpenFOAM case as a plant."""
 
+import re
 import signal
 from pathlib import Path
 
@@ -13,6 +14,8 @@ from koopfoam.foam.sensors.readout import Rows
 from koopfoam.foam.system.process import SolverError
 from koopfoam.plants.base import Plant
 from koopman.trajectory import Array
+
+_LOST = re.compile(r"Maximum number of iterations exceeded|Negative initial temperature")
 
 
 class RestartPlant(Plant):
@@ -38,7 +41,8 @@ class RestartPlant(Plant):
             try:
                 rows = self._play(part)
             except SolverError as error:
-                raise self._blown_up(part, error.code == -signal.SIGFPE) or error from None
+                certain = error.code == -signal.SIGFPE or _LOST.search(str(error)) is not None
+                raise self._blown_up(part, certain) or error from None
             if not np.isfinite(rows.ends).all() and (explained := self._blown_up(part, True)):
                 raise explained
             self._note_steps(rows.times - self._opened, rows.values)
@@ -97,7 +101,10 @@ class LivePlant(RestartPlant):
         """The saved fields keep their values, and need none of the files that they came from."""
         super().save(folder)
         if self._played:
-            held = {(s.field, s.patch): {"type": "fixedValue"} for s in self._workspace.prepared.surfaces}
+            held = {
+                (s.field, s.patch): {"type": "fixedValue"}
+                for s in self._workspace.prepared.surfaces
+            }
             self._workspace.set_conditions(lambda rank: held, folder)
 
     def close(self) -> None:

@@ -54,7 +54,9 @@ def set_schedule(workspace: Workspace, schedule: Array, previous: Array) -> None
             (folder / repr(time)).mkdir(exist_ok=True)
             values = values_file(surface, dict(zip(columns, row, strict=True)))
             (folder / repr(time) / surface.field).write_bytes(values)
-    conditions = tabled | {(s.field, s.patch): workspace.foam.version.mapped(s.field, s.field) for s in mapped}
+    conditions = tabled | {
+        (s.field, s.patch): workspace.foam.version.mapped(s.field, s.field) for s in mapped
+    }
     workspace.set_conditions(lambda rank: conditions)
 
 

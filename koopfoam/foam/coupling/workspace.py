@@ -55,7 +55,9 @@ class Workspace:
         for part, current in zip(self.prepared.parts, self._current, strict=True):
             shutil.copytree(current, target / part / time_name(self.time), dirs_exist_ok=True)
 
-    def set_conditions(self, conditions: Callable[[int], Conditions], saved: Path | None = None) -> None:
+    def set_conditions(
+        self, conditions: Callable[[int], Conditions], saved: Path | None = None
+    ) -> None:
         """Merge entries into the boundary conditions of each rank's present or `saved` fields."""
         for rank, current in enumerate(self._current):
             current = saved / current.relative_to(self.folder) if saved else current

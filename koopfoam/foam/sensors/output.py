@@ -47,12 +47,16 @@ def read_output(folder: str | Path, field: str | None = None) -> Table:
     """The table `field` in a function object's `folder`. Where starts overlap, the later one wins.
 
     `field` is a probed field or the name of a file, and is needed only if there are several.
+    One file may be given in the folder's place.
     """
     folder = Path(folder)
-    if not folder.is_dir():
-        raise UserError(f"There is no folder {folder}. Give one such as postProcessing/probes.")
-    starts = [(float(start.name), table_files(start)) for start in time_folders(folder)]
-    starts = starts or [(0.0, table_files(folder))]
+    if folder.is_file():
+        starts = [(0.0, {folder.name.removesuffix(".dat"): folder})]
+    elif folder.is_dir():
+        starts = [(float(start.name), table_files(start)) for start in time_folders(folder)]
+        starts = starts or [(0.0, table_files(folder))]
+    else:
+        raise UserError(f"There is no {folder}. Give a folder such as postProcessing/probes.")
     name = _choose(folder, field, list(dict.fromkeys(n for _, files in starts for n in files)))
     table = Table([], np.empty(0), np.empty((0, 0)), {})
     for start, files in starts:

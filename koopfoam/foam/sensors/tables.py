@@ -1,6 +1,7 @@
 """One table that a function object wrote, in the layout of any OpenFOAM version."""
 
 import re
+from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -47,6 +48,8 @@ def parse(text: str, path: Path) -> Table:
     probes = dict(_PROBE.findall(header))
     if not body:
         return Table([], np.empty(0), np.empty((0, 0)), probes)
+    if ")(" in body[: body.index("\n")]:
+        body = _boxes(body)
     first = _groups(body[: body.index("\n")])
     titles = _titles(header, first, path)
     try:
@@ -60,6 +63,14 @@ def parse(text: str, path: Path) -> Table:
         numbers[:back][numbers[:back, 0] >= numbers[back, 0], 0] = np.nan
     numbers = numbers[~np.isnan(numbers[:, 0])]
     return Table(names[1:], numbers[:, 0], numbers[:, 1:], probes)
+
+
+def _boxes(body: str) -> str:
+    """Bounding boxes are two vectors, stand with no gap between them, and take a row per field."""
+    rows: dict[str, str] = {}
+    for time, _, boxes in (line.strip().partition(" ") for line in body.splitlines()):
+        rows[time] = rows.get(time, time) + re.sub(r"(\(.*?\)) (\(.*?\))", r" (\1 \2)", boxes)
+    return "\n".join([*rows.values(), ""])
 
 
 def _without_brackets(text: str) -> str:
@@ -88,7 +99,9 @@ def _titles(header: str, row: list[str], path: Path) -> list[str]:
     """One title per group of a row, from the last header line."""
     lines = [line.strip("# \t\r") for line in header.splitlines() if line.strip("# \t\r")]
     if not lines:
-        raise UserError(f"{path} has no header, so its columns are unknown. Is it OpenFOAM's?")
+        raise UserError(
+            f"{path} has no header, so it has no known time column. A sample in space has none."
+        )
     last = lines[-1].split()
     if re.search(r"(?m)^#\s*(Probe|x)\s", header) and all(word.isdigit() for word in last[1:]):
         before = lines[-2].split() if len(lines) > 1 else []
@@ -96,30 +109,54 @@ def _titles(header: str, row: list[str], path: Path) -> list[str]:
         if not numbers or before[:1] == ["z"]:
             numbers = [str(index) for index in range(len(row) - 1)]
         return ["Time", *(path.name + number for number in numbers)]
-    by_tabs = [title.strip() for title in lines[-1].split("\t") if title.strip()]
-    return by_tabs if len(by_tabs) == len(row) else _groups(lines[-1])
+    line = lines[-1].replace("#", " ")  # some versions mark every title
+    gaps = r"\t|(?<=\))\s+(?=\w+\()", r"\t|\s{2,}"  # titles may hold single spaces
+    ways = [[title.strip() for title in re.split(gap, line) if title.strip()] for gap in gaps]
+    titles = next((way for way in ways if len(way) == len(row)), _groups(line))
+    if not re.fullmatch(r"(?i)(time|t|iter\w*|CA)\b.*", titles[0]):
+        raise UserError(
+            f"{path} has no time column: it starts with '{titles[0]}', as a sample in space or a "
+            "distribution does. Give the table of a function object that writes a row per time."
+        )
+    return _distinct(titles, lines[-2].replace("#", " ").split() if len(lines) > 1 else [])
+
+
+def _distinct(titles: list[str], above: list[str]) -> list[str]:
+    """Repeated titles take the label in the header line `above` them, or else a count."""
+    counts = Counter(titles)
+    labelled = [f"{t}_{a}" if counts[t] > 1 else t for t, a in zip(titles, above, strict=False)]
+    if len(above) == len(set(labelled)) == len(titles):
+        return labelled
+    return [f"{t}_{titles[:i].count(t)}" if counts[t] > 1 else t for i, t in enumerate(titles)]
 
 
 def _names(titles: list[str], row: list[str], place: Path | str) -> list[str]:
     """One name per number of a row."""
     sizes = [len(_cells(group)) for group in row]
+    if len(titles) > len(row) and any(group.startswith("((") for group in row):
+        # One pair of brackets may stand round the values of several titles.
+        opened = [part for g in row for part in (_groups(g[1:-1]) if g.startswith("((") else [g])]
+        if len(titles) != sum(sizes):
+            return _names(titles, opened, place)
     if len(titles) != len(row):
         if len(titles) == sum(sizes):
             return titles
         raise UserError(
-            f"{place}: a row has {len(row)} values under {len(titles)} column names. "
-            "The file is damaged: delete that row."
+            f"{place}: a row has {len(row)} values under {len(titles)} column names, so they "
+            "cannot be told apart. Mend the header if all rows are like it, and else that row."
         )
     names = []
-    for title, size in zip(titles, sizes, strict=True):
-        stem, _, inside = title.partition("(")
+    for title, size, group in zip(titles, sizes, row, strict=True):
+        stem, _, inside = title.rpartition("(")
         parts = inside.rstrip(")").replace(",", " ").split()
         if size == 1:
             names.append(title)
-        elif not stem and len(parts) == size:  # (total_x total_y total_z)
-            names += parts
+        elif len(parts) == size:  # (total_x total_y total_z)
+            names += [stem + part for part in parts]
         elif len(parts) > 1 and size == 3 * len(parts):  # forces(pressure viscous)
             names += [f"{stem}_{part}_{axis}" for part in parts for axis in "xyz"]
+        elif size == 6 and group.startswith("(("):
+            names += [f"{title}_{corner}_{axis}" for corner in ("min", "max") for axis in "xyz"]
         else:
             names += [f"{title}_{end}" for end in _COMPONENTS.get(size, map(str, range(size)))]
     return names
@@ -129,7 +166,7 @@ def _row_by_row(header: str, body: str, titles: list[str], path: Path) -> tuple[
     """The slow way, for tables with words in them. It also finds the line that is damaged."""
     rows: list[dict[str, float]] = []
     shapes: dict[str, list[str]] = {}
-    wordy: set[str] = set()
+    numeric: set[str] = set()
     for number, line in enumerate(body.split("\n"), header.count("\n") + 1):
         place, groups = f"{path}, line {number}", _groups(line)
         if line.lstrip().startswith("#"):
@@ -138,22 +175,31 @@ def _row_by_row(header: str, body: str, titles: list[str], path: Path) -> tuple[
         if not groups or line.lstrip().startswith("#"):
             continue
         titles = titles or _titles(header, groups, path)
+        if "N/A" in groups and len(groups) < len(titles):  # one N/A may stand for several columns
+            continue
         names = _names(titles, groups, place)
         cells = dict(zip(names, (cell for group in groups for cell in _cells(group)), strict=True))
         label = "".join(f"{cells.pop(name)}." for name in _LABELS if name in cells)
-        if set(shapes.setdefault(label, names)) != set(names) or line.count("(") != line.count(")"):
+        if "N/A" in groups:  # it says nothing of how many components there are
+            cells = {name: cell for name, cell in cells.items() if cell != "N/A"}
+        elif set(shapes.setdefault(label, names)) != set(names) or line.count("(") != line.count(
+            ")"
+        ):
             raise UserError(f"{place}: this row is unlike those above it. Delete it.")
         values = {}
         for name, cell in cells.items():
             try:
                 values[label + name] = _WORDS[cell] if cell in _WORDS else float(cell)
             except ValueError:
-                if name == names[0] or not (cell[0].isalpha() and (name in wordy or not rows)):
+                if name == names[0] or not (cell[0].isalpha() and name not in numeric):
                     raise UserError(f"{place}: '{cell[:30]}' is no number. Delete it.") from None
-                wordy.add(name)
+        numeric.update(name.removeprefix(label) for name in values)
         time = values.pop(label + names[0])
         if not (label and rows and rows[-1]["Time"] == time):
             rows.append({"Time": time})
         rows[-1] |= values
-    names = list(dict.fromkeys(name for row in rows for name in row))
-    return names, np.array([[row.get(name, np.nan) for name in names] for row in rows])
+    fullest = max(rows, key=len, default={"Time": 0.0})
+    names = list(dict.fromkeys(name for row in [fullest, *rows] for name in row))
+    return names, np.reshape(
+        [[row.get(n, np.nan) for n in names] for row in rows], (-1, len(names))
+    )

@@ -36,7 +36,10 @@ class Version:
         """The version whose `foamDictionary` comes first on the PATH of `environment`."""
         programs = Path(shutil.which("foamDictionary", path=environment.get("PATH")) or "").parent
         modular = (programs / "foamRun").exists()
-        return cls(modular, modular or bool(re.fullmatch(r"\d\d?", environment.get("WM_PROJECT_VERSION", ""))))
+        return cls(
+            modular,
+            modular or bool(re.fullmatch(r"\d\d?", environment.get("WM_PROJECT_VERSION", ""))),
+        )
 
     @property
     def post_process(self) -> str:
@@ -55,7 +58,11 @@ class Version:
             return {"type": "timeVaryingMappedFixedValue"} | reading
         # openfoam.com's ignores `fieldTable`, though the function behind it does not.
         function = {"type": "mappedFile"} | reading
-        return {"type": "uniformFixedValue", "uniformValue": function, "uniformValueCoeffs": function}
+        return {
+            "type": "uniformFixedValue",
+            "uniformValue": function,
+            "uniformValueCoeffs": function,
+        }
 
     def functions_file(self, case: Path) -> Path | None:
         """The file that holds the function objects in the controlDict's place, if there is one."""

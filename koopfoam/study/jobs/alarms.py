@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 from koopfoam.study.jobs.result import Record
 
-# How far past the uncontrolled flow's is well past it.
-_FACTORS = {"courant": ("Courant number", 2), "continuity": ("continuity error", 10)}
+# How many times the uncontrolled flow's is well past it, and what is harmless in any case.
+_FACTORS = {"courant": ("Courant number", 2, 1.0), "continuity": ("continuity error", 10, 1e-5)}
 
 
 def alarms(cell: Record) -> Iterator[str]:
@@ -26,14 +26,14 @@ def alarms(cell: Record) -> Iterator[str]:
 
 
 def _unhealthy(health: dict[str, Record], flows: dict[str, str]) -> Iterator[str]:
-    for key, (words, factor) in _FACTORS.items():
+    for key, (words, factor, harmless) in _FACTORS.items():
         pushed = {}
         for job, found in health.items():
             flow = flows[job.split("/")[1]] if job.startswith("control/") else ""
             # A spin-up opens with a jolt, so the baseline is the fairer measure.
             free = health.get(f"{flow}baseline") or health.get(f"{flow}uncontrolled") or {}
             actuated = job.startswith(("training/", "validation/", "control/"))
-            if actuated and free.get(key) and (found[key] or 0) > factor * free[key]:
+            if actuated and free.get(key) and (found[key] or 0) > max(factor * free[key], harmless):
                 pushed[job] = found[key], free[key]
         if pushed:
             worst = max(pushed, key=lambda job: pushed[job][0])

@@ -18,10 +18,12 @@ from koopfoam.study.jobs.subject import Subject, solver_record
 from koopfoam.study.jobs.venue import Venue
 from koopfoam.study.loop.checkpoints import Recording
 from koopfoam.study.loop.closed import Loop
+from koopfoam.study.loop.controllers import make_controller
 from koopfoam.study.loop.excitation import generator
-from koopfoam.study.loop.objectives import make_controller, reference_digest, references
+from koopfoam.study.loop.objectives import reference_digest, references
 from koopfoam.study.loop.run_files import read_run, write_steps
-from koopfoam.study.settings.schema import ControllerSettings, Task
+from koopfoam.study.loop.tuning import tune
+from koopfoam.study.settings.schema import ControllerSettings, Online, Task
 from koopman.online import OnlineLearner
 from koopman.storage import load_model, save_model
 from koopman.trajectory import Array
@@ -79,12 +81,13 @@ class _Run:
         self._history = read_run(job.start.path(".csv"), layout)
         self._frames = venue.work / f"frames-{job.result.digest}"
         self._frame_every = ceil(job.simulated / (_ANIMATION_FRAMES if job.task.animate else 1))
-        self._task, self._settings = job.task, job.controller
         self._model = load_model(job.fitted.model.path(".npz")) if job.fitted else None
-        self._reference = references(job.task, layout, self._settings.horizon)
+        learns = job.task.calms or isinstance(job.controller.online, Online)
+        runs = job.fitted.fitting.runs() if job.fitted and learns else []
+        self._tuned = tune(job.task, job.controller, layout, self._model, runs)
+        self._reference = references(job.task, layout, self._tuned.horizon)
         self._learner: OnlineLearner | None = None
-        if job.fitted and self._model and (online := self._settings.online):
-            runs = job.fitted.fitting.runs()
+        if self._model and (online := self._tuned.online):
             self._learner = OnlineLearner(self._model, runs, q=online.q, epsilon=online.epsilon)
 
     def to_the_end(self) -> Record:
@@ -98,7 +101,9 @@ class _Run:
         stepping = Stepping(choice, job.simulated - recording.done, save_every)
         with rig.restored(state, recording.previous, stepping) as plant:
             plant.record_steps()
-            controller = make_controller(self._settings, self._task, plant, self._model)
+            controller = make_controller(
+                job.controller, self._tuned, job.simulated, plant, self._model
+            )
             loop = self._loop(controller)
             loop.replay(recording.trajectory())
             try:
@@ -119,13 +124,15 @@ class _Run:
             "coupling": choice.coupling,
             "barrier": coupling.barrier(choice),
             "fallback": choice.reason,
+            "chosen": self._tuned.record(rig.layout),
+            "rejected_updates": self._learner and self._learner.rejected,
         }
         if isinstance(controller, SwitchingTimes):
             record["switching"] = controller.outcome
         return record | solver_record(rig)
 
     def _loop(self, controller: Controller) -> Loop:
-        job, online, history = self._job, self._settings.online, self._history
+        job, online, history = self._job, self._tuned.online, self._history
         noise: Array | None = None
         if job.fitted and job.fitted.fitting.noise:
             stream = generator(job.fitted.fitting.seed, "loop noise")

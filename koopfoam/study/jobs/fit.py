@@ -72,6 +72,8 @@ class FitJob(Job):
             "order": model.lifting.dictionary.order,
             "delays": model.lifting.delays,
             "terms": model.lifting.size,
+            "measured": model.observation_names,
+            "components": model.lifting.reduction and len(model.lifting.reduction.decode),
             "ridge": model.ridge,
             "sharing": model.sharing,
             "training_time": model.interval * sum(len(run.inputs) for run in runs),

@@ -8,16 +8,22 @@ import numpy as np
 from koopfoam.files.text import read_text
 from koopfoam.files.trajectories import read_logs
 from koopfoam.plants.base import Input, Layout
-from koopfoam.study.settings.schema import Training
+from koopfoam.study.loop.training_data import smallest_lifting
+from koopfoam.study.settings.schema import Study
 from koopman.errors import UserError
 from koopman.levels import Levels
 from koopman.trajectory import Trajectory
 
 
-def logged_layout(training: Training) -> tuple[Layout, list[Trajectory]]:
+def logged_layout(study: Study) -> tuple[Layout, list[Trajectory]]:
     """The layout of a plant that is known only through its logs, and their runs."""
-    runs = read_logs(training.files, training.inputs)
-    levels = Levels.of(np.vstack([run.inputs for run in runs])).values
+    training = study.training
+    runs = read_logs(training.files, training.inputs, time=training.time)
+    names = runs[0].input_names, runs[0].observation_names
+    least = max(
+        (smallest_lifting(model, *names).size for model in study.models.values()), default=0
+    )
+    levels = Levels.of(np.vstack([run.inputs for run in runs]), least).values
     inputs = {}
     for name, values in zip(training.inputs, levels, strict=True):
         if len(values) < 2:
@@ -28,7 +34,7 @@ def logged_layout(training: Training) -> tuple[Layout, list[Trajectory]]:
 
 
 def logged_runs(files: list[str], layout: Layout, time: str | None) -> list[Trajectory]:
-    return read_logs(files, list(layout.inputs), layout.observations, layout.interval)
+    return read_logs(files, list(layout.inputs), layout.observations, layout.interval, time)
 
 
 def log_digests(files: list[str]) -> dict[str, str]:

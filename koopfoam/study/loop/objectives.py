@@ -4,34 +4,14 @@ from typing import Any
 
 import numpy as np
 
-from controllers.bilinear import BilinearMPC
-from controllers.full import FullMPC
-from controllers.mpc import Controller
-from controllers.objective import Objective, Problem, Reference
-from controllers.switched import SwitchedMPC
-from controllers.switching_times import SwitchingTimes
+from controllers.objective import MAX_HORIZON, Objective, Problem
 from koopfoam.files.settings import blaming
 from koopfoam.files.text import digest
-from koopfoam.plants.base import Layout, Plant
-from koopfoam.plants.equation import Equation
-from koopfoam.plants.van_der_pol import VanDerPol
+from koopfoam.plants.base import Layout
 from koopfoam.study.settings import signals
 from koopfoam.study.settings.schema import ControllerSettings, Costs, Task
 from koopman.levels import Levels
-from koopman.model import Model
-from koopman.trajectory import Array, Trajectory, positions
-
-
-class NoControl:
-    """Leaves the inputs at rest."""
-
-    horizon = 1
-
-    def __init__(self, rest: Array) -> None:
-        self._rest = rest
-
-    def step(self, recent: Trajectory, reference: Reference) -> Array:
-        return self._rest
+from koopman.trajectory import Array, positions
 
 
 def objective(task: Task, controller: Costs, layout: Layout) -> Objective:
@@ -43,7 +23,10 @@ def objective(task: Task, controller: Costs, layout: Layout) -> Objective:
     with blaming("weights"):
         positions(list(weights), list(task.track), "tracked observation")
     track = {name: weights.get(name, 1.0) for name in task.track}
-    return Objective(track, rest=dict(zip(layout.inputs, layout.rest, strict=True)), **parts)
+    rest = dict(zip(layout.inputs, layout.rest.tolist(), strict=True))
+    return Objective(
+        track, rest=rest, steady=task.steady, minimise=task.minimise, limits=task.limits, **parts
+    )
 
 
 def problem(goal: Objective, horizon: int, layout: Layout, levels: Levels | None = None) -> Problem:
@@ -72,22 +55,5 @@ def references_at(task: Task, layout: Layout, times: Array) -> dict[str, Array]:
 
 def reference_digest(task: Task, controller: ControllerSettings, layout: Layout) -> str:
     """Changes with the values that `controller` will be shown, even if they come from a file."""
-    return digest([row.tolist() for row in references(task, layout, controller.horizon).values()])
-
-
-def make_controller(
-    settings: ControllerSettings, task: Task, plant: Plant, model: Model | None
-) -> Controller:
-    layout = plant.layout
-    goal = objective(task, settings, layout)
-    if model:
-        kind = SwitchedMPC if settings.type == "switched" else BilinearMPC
-        return kind(model, goal, settings.horizon, offset_gain=settings.offset_gain)
-    if settings.type == "none":
-        return NoControl(layout.rest)
-    posed = problem(goal, settings.horizon, layout)
-    if settings.type == "switching_times":
-        assert isinstance(plant, VanDerPol)
-        return SwitchingTimes(plant, posed, layout.steps(task.duration), settings.switches)
-    assert isinstance(plant, Equation)
-    return FullMPC(plant.simulate, posed, continuous=settings.type == "full_continuous")
+    beyond = MAX_HORIZON if controller.horizon == "auto" else controller.horizon
+    return digest([row.tolist() for row in references(task, layout, beyond).values()])

@@ -17,17 +17,34 @@ class Judge:
 
     def __init__(self, task: Task, layout: Layout, uncontrolled: Trajectory) -> None:
         self._task, self._layout = task, layout
-        self._problem = objectives.scoring(task, layout)
+        self.problem = objectives.scoring(task, layout)
+        free = settled(uncontrolled).observations
+        floor = 1e-6 * np.abs(free).max(axis=0) + 1e-150  # for a flow that is steady by itself
+        self._spread = np.maximum(free.std(axis=0), floor)
+        changes = np.diff(free, axis=0) if len(free) > 1 else 0 * free
+        self._change = np.maximum(np.sqrt(np.mean(changes**2, axis=0)), floor)
         self._reference = objectives.references(task, layout)
 
     def costs(self, run: Trajectory, previous: Array) -> Array:
-        """(n - 1,): the cost of each interval of `run`, which follows the input `previous`."""
-        problem, first = self._problem, round(run.start / run.interval)
+        """(n - 1,): the cost of each interval of `run`, which follows the input `previous`.
+
+        No model has a say here. `steady` costs the mean squared change, in units of the
+        uncontrolled flow's, and a limit the squared excess, in units of that flow's spread.
+        """
+        problem, first = self.problem, round(run.start / run.interval)
         targets = np.reshape(
             [r[first + 1 : first + len(run)] for r in self._reference.values()], (-1, len(run) - 1)
         )
-        return problem.stage_costs(
-            run.observations[1:, problem.tracked], targets.T, run.inputs, previous
+        seen, steady, limited = run.observations[1:], problem.steady, problem.limited
+        changes = np.diff(run.observations[:, steady], axis=0) / self._change[steady]
+        excess = (seen[:, limited] - seen[:, limited].clip(*problem.limits.T)) / self._spread[
+            limited
+        ]
+        return (
+            problem.stage_costs(seen[:, problem.tracked], targets.T, run.inputs, previous)
+            + changes**2 @ problem.steady_weights
+            + seen[:, problem.minimised] @ problem.slopes
+            + (excess**2).sum(axis=1)
         )
 
     def scores(self, run: Trajectory, steps: Array) -> dict[str, Any]:
@@ -62,8 +79,8 @@ class Judge:
             "spread": {name: rms(values - mean(values)) for name, values in fine.items()},
             "effort": {name: rms(fine[name] - u.rest) for name, u in layout.inputs.items()},
             "outside": {
-                n: mean((fine[n] < low) | (fine[n] > high))
-                for n, (low, high) in task.limits.items()
+                name: mean((fine[name] < low) | (fine[name] > high))
+                for name, (low, high) in zip(task.limits, self.problem.limits, strict=True)
             },
         }
 

@@ -2,20 +2,30 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
+from koopfoam.files.settings import blaming
 from koopfoam.plants.base import Layout
 from koopfoam.study.loop.excitation import generator
-from koopfoam.study.settings.schema import ModelSettings
+from koopfoam.study.settings.schema import MAX_DELAYS, ModelSettings, Study
 from koopman.dictionaries import Dictionary
 from koopman.errors import UserError
-from koopman.fitting import fit
+from koopman.fitting import fit, reduced_size
 from koopman.levels import Levels
 from koopman.lifting import Lifting, Scaling
 from koopman.model import Model
+from koopman.periods import period
+from koopman.reduction import COMPONENTS
 from koopman.regression import Regression
 from koopman.trajectory import Array, Trajectory, positions
+
+# Of a model for calming.
+_MEMORY = 0.55  # periods that its delays cover
+_ENOUGH = 8  # observations. With fewer, the delays reach further back
+_MOST_TERMS = 400
+_RIDGE = 1e-3
 
 
 def model_levels(settings: ModelSettings, layout: Layout) -> dict[str, list[float]]:
@@ -66,19 +76,67 @@ def as_measured(runs: Sequence[Trajectory], noise: float, seed: int) -> list[Tra
 
 
 def fit_model(runs: Sequence[Trajectory], settings: ModelSettings, layout: Layout) -> Model:
-    options = settings.model_dump(exclude={"data", "pairs_per_level", "levels"})
+    options = settings.model_dump(exclude={"data", "pairs_per_level", "levels", "purpose"})
+    if settings.purpose == "calm":
+        seen = tuple(settings.observations or layout.observations)
+        options |= _calming(settings, [run.select(run.input_names, seen) for run in runs])
     return fit(runs, levels=model_levels(settings, layout), **options)
+
+
+def _calming(settings: ModelSettings, runs: Sequence[Trajectory]) -> dict[str, Any]:
+    """One linear model, whose delays reach back over part of a period, as far as the data allow."""
+    least = smallest_lifting(settings, runs[0].input_names, runs[0].observation_names)
+    per_delay, pairs = least.size - 1 + len(least.input_names), sum(len(run.inputs) for run in runs)
+    affordable = min(
+        (pairs - 2 * least.size) / (1.25 * per_delay + len(runs)),
+        _MOST_TERMS / per_delay,
+        MAX_DELAYS,
+    )
+    delays = max(
+        1, int(min(round(_MEMORY * period(runs) * max(1, _ENOUGH / (least.size - 1))), affordable))
+    )
+    return {
+        "order": 1,
+        "form": "appended",
+        "delays": delays if settings.delays == "auto" else settings.delays,
+        "ridge": _RIDGE if settings.ridge is None else settings.ridge,
+        "components": "auto" if settings.components is None else settings.components,
+    }
+
+
+def keeping(settings: ModelSettings, study: Study, layout: Layout) -> ModelSettings:
+    """A model that reduces its observations keeps those that the aims name, if they are few."""
+    reduced = smallest_lifting(settings, list(layout.inputs), layout.observations)
+    measured = settings.observations or layout.observations
+    named = [n for n in measured if any(n in task.named for task in study.tasks.values())]
+    if settings.keep or len(reduced.observation_names) == len(measured) or len(named) > COMPONENTS:
+        return settings
+    return settings.model_copy(update={"keep": named})
 
 
 def shortage(settings: ModelSettings, layout: Layout, runs: Sequence[Trajectory]) -> str | None:
     """What the inputs of `runs` leave a model short of. Raises if it is past a limit on size."""
-    order = 1 if settings.order == "auto" else settings.order
-    delays = 0 if settings.delays == "auto" else settings.delays
-    dictionary = Dictionary(settings.dictionary, order, tuple(settings.terms))
-    unit = Scaling(np.zeros(1), np.ones(1))
-    lifting = Lifting(dictionary, delays, list(layout.inputs), layout.observations, *[unit] * 3)
+    lifting = smallest_lifting(settings, list(layout.inputs), layout.observations)
+    delays = lifting.delays
     levels = Levels(list(model_levels(settings, layout).values()))
     if settings.data and layout.steps(settings.data) > sum(len(run) for run in runs):
         raise UserError(f"data: {settings.data:g} is more than there is. Train for longer.")
     inputs = np.vstack([run.inputs[delays:] for run in chosen_data(runs, settings, layout)])
-    return Regression(layout.interval, lifting, levels, settings.form).shortage(inputs)
+    form = "appended" if settings.purpose == "calm" else settings.form
+    return Regression(layout.interval, lifting, levels, form).shortage(inputs)
+
+
+def smallest_lifting(
+    settings: ModelSettings, inputs: Sequence[str], observations: Sequence[str]
+) -> Lifting:
+    """One of the size of the least that `settings` allow."""
+    order = 1 if settings.order == "auto" else settings.order
+    delays = 0 if settings.delays == "auto" else settings.delays
+    with blaming("observations"):
+        positions(names := settings.observations or observations, observations, "observation")
+    automatic = "auto" in (settings.order, settings.delays)
+    if count := reduced_size(settings.components, len(names), automatic, settings.terms):
+        names = names[: count + len(settings.keep)]
+    unit = Scaling(np.zeros(1), np.ones(1))
+    dictionary = Dictionary(settings.dictionary, order, tuple(settings.terms))
+    return Lifting(dictionary, delays, inputs, names, unit, unit, unit)

@@ -8,6 +8,7 @@ from koopfoam.files.settings import blaming
 from koopfoam.plants.base import Layout
 from koopfoam.study.loop import objectives
 from koopfoam.study.loop.training_data import model_levels
+from koopfoam.study.loop.tuning import tune
 from koopfoam.study.settings.schema import Study
 from koopman.errors import UserError
 from koopman.levels import Levels
@@ -18,8 +19,10 @@ def check_tasks(study: Study, layout: Layout) -> None:
     """Pose every task to every controller."""
     for task_name, task in study.tasks.items():
         with blaming(f"tasks.{task_name}"):
-            with blaming("track"):
-                positions(list(task.track), layout.observations, "observation")
+            for aim in "track", "steady", "minimise", "limits":
+                with blaming(aim):
+                    named = [] if (given := getattr(task, aim)) == "all" else list(given)
+                    positions(named, layout.observations, "observation")
             objectives.references(task, layout)
             objectives.scoring(task, layout)
         for name, controller in study.controllers.items():
@@ -28,8 +31,14 @@ def check_tasks(study: Study, layout: Layout) -> None:
                 if controller.model:
                     own = model_levels(study.models[controller.model], layout)
                     levels = Levels(list(own.values()))
-                goal = objectives.objective(task, controller, layout)
-                problem = objectives.problem(goal, controller.horizon, layout, levels)
+                tuned = tune(task, controller, layout)
+                problem = objectives.problem(tuned.objective, tuned.horizon, layout, levels)
+                if (
+                    (task.calms or task.limits)
+                    and controller.type != "none"
+                    and not controller.model
+                ):
+                    raise UserError(f"{controller.type} can only track. Use bilinear or switched.")
                 if controller.type == "switched":
                     switching_choices(problem)
                 elif controller.type == "full_switched":
@@ -37,5 +46,7 @@ def check_tasks(study: Study, layout: Layout) -> None:
                 elif controller.type == "switching_times":
                     if study.plant != "van_der_pol":
                         raise UserError("switching_times needs `plant: van_der_pol`.")
+                    if any(layout.ramps):
+                        raise UserError("switching_times takes no ramp.")
                     if np.isfinite(problem.max_change).any() or problem.change_penalty.any():
                         raise UserError("switching_times takes no max_rate or change_penalty.")

@@ -4,7 +4,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from koopfoam.files.settings import blaming, merged
+from koopfoam.files.settings import blaming
 from koopfoam.files.text import digest
 from koopfoam.study.jobs.cell import Cell
 from koopfoam.study.jobs.control import ControlJob, Fitted
@@ -16,7 +16,7 @@ from koopfoam.study.jobs.validate import ValidateJob
 from koopfoam.study.loop.excitation import Described, Random, Recipe, smooth_inputs
 from koopfoam.study.loop.logs import log_digests, logged_layout, logged_runs
 from koopfoam.study.loop.objectives import reference_digest
-from koopfoam.study.loop.training_data import shortage
+from koopfoam.study.loop.training_data import keeping, shortage
 from koopfoam.study.plan.checks import check_tasks
 from koopfoam.study.plan.flows import Cases, Flow
 from koopfoam.study.settings import sweep
@@ -43,7 +43,7 @@ class Planner:
             self._layout = flow.subject.layout
         else:
             with blaming("training.files"):
-                self._layout, self._logged = logged_layout(study.training)
+                self._layout, self._logged = logged_layout(study)
         check_tasks(study, self._layout)
         models = self._plan_models() if study.models else {}
         prefixes = self._plan_loops(flow, models) if flow else {}
@@ -126,6 +126,7 @@ class Planner:
         digests, models = log_digests(files), {}
         for name, settings in study.models.items():
             with blaming(f"models.{name}"):
+                settings = keeping(settings, study, layout)
                 if (problem := shortage(settings, layout, runs)) and not self._swept:
                     raise UserError(problem)
             fitting = Fitting(
@@ -171,11 +172,8 @@ class Planner:
         return prefixes
 
     def _changed_flow(self, task: str) -> Flow:
-        overrides = merged(self._study.overrides, self._study.tasks[task].overrides)
         with blaming(f"tasks.{task}"):
-            flow = self._plan_flow(
-                self._study.model_copy(update={"overrides": overrides}), f"flows/{task}/"
-            )
+            flow = self._plan_flow(self._study.for_task(task), f"flows/{task}/")
             if flow.subject.layout != self._layout:
                 raise UserError("overrides: they change the observations. Leave the probes alone.")
         return flow

@@ -16,7 +16,7 @@ from pydantic import (
 from controllers.mpc import OFFSET_GAIN
 from controllers.objective import MAX_HORIZON
 from controllers.switching_times import MAX_SWITCHES
-from koopfoam.files.settings import Settings
+from koopfoam.files.settings import Settings, merged
 from koopfoam.foam.case.outline import Overrides
 from koopfoam.plants.rig import Coupling
 from koopman.dictionaries import MAX_ORDER, Family
@@ -25,6 +25,8 @@ from koopman.model import Form
 
 MAX_DELAYS = 200
 MAX_RUNS = 1000
+
+_LONG_HOLDS = (1, 40)  # intervals: long enough to show what a constant input does
 
 
 def _file_name(name: str) -> str:
@@ -85,6 +87,10 @@ class ModelSettings(Settings):
     steps: int = Field(5, ge=1, le=MAX_HORIZON)
     data: PositiveFloat | None = None
     pairs_per_level: PositiveInt | None = None
+    observations: list[str] = []
+    components: NonNegativeInt | Auto | None = None
+    keep: list[str] = []
+    purpose: Literal["predict", "calm"] = "predict"
 
     @model_validator(mode="after")
     def _no_delays_unless_asked(self) -> Self:
@@ -120,9 +126,9 @@ class ControllerSettings(Costs):
         "bilinear", "switched", "full_switched", "full_continuous", "switching_times", "none"
     ] = "bilinear"
     model: str | None = None
-    horizon: int = Field(5, ge=1, le=MAX_HORIZON)
-    offset_gain: float = Field(OFFSET_GAIN, ge=0, le=1)
-    online: Online | None = None
+    horizon: Annotated[int, Field(ge=1, le=MAX_HORIZON)] | Auto = 5
+    offset_gain: Annotated[float, Field(ge=0, le=1)] | Auto = OFFSET_GAIN
+    online: Online | Literal["auto", "off"] | None = None
     switches: int = Field(12, ge=1, le=MAX_SWITCHES)
 
     @property
@@ -132,19 +138,38 @@ class ControllerSettings(Costs):
 
 class Task(Costs):
     duration: PositiveFloat
-    track: dict[str, Signal] = Field(min_length=1)
+    track: dict[str, Signal] = {}
     score_from: NonNegativeFloat = 0
     animate: bool = False
     overrides: Overrides = {}
     steady: Literal["all"] | list[str] = []
     minimise: dict[str, float] = {}
-    limits: dict[str, Bounds] = {}
+    limits: dict[str, tuple[float | None, float | None]] = {}
+
+    @property
+    def calms(self) -> bool:
+        """Whether it has an aim with no target, for which settings are chosen by another rule."""
+        return bool(self.steady or self.minimise)
+
+    @property
+    def named(self) -> list[str]:
+        """The observations that its aims name one by one."""
+        return list(dict.fromkeys([*self.track, *self.minimise, *self.limits]))
 
     @model_validator(mode="after")
     def _scored(self) -> Self:
+        if not (self.track or self.calms or self.limits):
+            raise ValueError("give an aim: track, steady, minimise or limits.")
+        if self.calms and "score_from" not in self.model_fields_set:
+            self.score_from = 2 * self.duration / 3
         if self.score_from >= self.duration:
             raise ValueError("score_from must be less than the duration.")
         return self
+
+
+def _default(settings: Settings, **values: object) -> None:
+    for key in values.keys() - settings.model_fields_set:
+        setattr(settings, key, values[key])
 
 
 class Study(Settings):
@@ -165,6 +190,30 @@ class Study(Settings):
     tasks: dict[Name, Task] = {}
     site: Site = Site()
 
+    def for_task(self, name: str) -> Self:
+        """This study, on the flow that the task `name` runs on."""
+        return self.model_copy(
+            update={"overrides": merged(self.overrides, self.tasks[name].overrides)}
+        )
+
+    @model_validator(mode="after")
+    def _open_for_calming(self) -> Self:
+        """With such an aim, what the user has not set follows from the data."""
+        if not any(task.calms for task in self.tasks.values()):
+            return self
+        if "controllers" not in self.model_fields_set:
+            self.controllers["tuned"] = ControllerSettings()
+        for controller in self.controllers.values():
+            if controller.type == "bilinear":
+                _default(controller, horizon="auto", offset_gain="auto", online="auto")
+        for model in self.models.values():
+            if model.order == "auto" and not {"form", "purpose"} & model.model_fields_set:
+                model.purpose = "calm"
+        _default(self.validation, duration=0)
+        if any(task.minimise for task in self.tasks.values()):
+            _default(self.training, hold=_LONG_HOLDS)
+        return self
+
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         if self.case and self.plant:
@@ -177,6 +226,8 @@ class Study(Settings):
             raise ValueError("training.inputs: with no case, name the files' input columns here.")
         if not (self.tasks or "controllers" in self.model_fields_set):
             self.controllers = {}
+        if self.plant and (changed := [name for name, t in self.tasks.items() if t.overrides]):
+            raise ValueError(f"tasks.{changed[0]}.overrides: only a case has dictionaries.")
         unused = self.controllers and not any(c.needs_model for c in self.controllers.values())
         if unused and "models" not in self.model_fields_set:
             self.models = {}

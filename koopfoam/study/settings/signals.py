@@ -6,10 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from koopfoam.files.sheets import read_sheet
+from koopfoam.files.sheets.cells import folded, name_and_unit
+from koopfoam.files.sheets.columns import Column
+from koopfoam.files.sheets.sheet import Sheet, read_sheet
 from koopfoam.plants.base import Layout
 from koopfoam.study.settings.schema import Signal
-from koopman.errors import UserError
+from koopman.errors import UserError, notify
 from koopman.formula import Formula
 from koopman.trajectory import Array
 
@@ -22,7 +24,9 @@ class Scope(NamedTuple):
 
 
 def is_file(signal: Signal) -> bool:
-    return isinstance(signal, str) and signal.lower().endswith((".csv", ".tsv", ".txt"))
+    return isinstance(signal, str) and signal.lower().endswith(
+        (".csv", ".tsv", ".txt", ".dat", ".lvm", ".out")
+    )
 
 
 def evaluate(signal: Signal, name: str, times: Array, scope: Scope) -> Array:
@@ -62,15 +66,36 @@ def _steps(steps: list[tuple[float, float]], times: Array) -> Array:
 
 def _from_file(path: Path, name: str, times: Array, scope: Scope) -> Array:
     sheet = read_sheet(path)
-    values = sheet.values[:, 0 if len(sheet.names) == 1 else sheet.find(name)]
-    bad = ~np.isfinite(values + sheet.times) | (np.diff(sheet.times, prepend=-np.inf) < 0)
+    column, given = _column_for(name, sheet, scope.layout), sheet.clock.times
+    bad = ~np.isfinite(column.readings + given) | (np.diff(given, prepend=-np.inf) < 0)
     if bad.any():
-        line = sheet.lines[bad.argmax()]
-        raise UserError(f"{path}, line {line}: a cell is empty, or the time falls. Mend it.")
+        line = column.lines[bad.argmax()]
+        raise UserError(f"{path}, line {line}: a cell holds no number, or the time falls. Mend it.")
     interval = scope.layout.interval
-    if sheet.times[0] > interval or sheet.times[-1] < scope.end - interval * (1 + 1e-6):
+    if given[0] > interval or given[-1] < scope.end - interval * (1 + 1e-6):
         raise UserError(
-            f"{path} covers t = {sheet.times[0]:g} to {sheet.times[-1]:g}. Extend it from 0 to "
-            f"{scope.end:g}."
+            f"{path} covers t = {given[0]:g} to {given[-1]:g}. Extend it from 0 to {scope.end:g}."
         )
-    return np.interp(times, sheet.times, values)
+    if given[-1] > 100 * scope.end and np.median(np.diff(given)) > scope.end / 2:
+        notify(
+            f"{path} runs to t = {given[-1]:g}, and is needed only to {scope.end:g}. If its time "
+            "has another unit, say so as in `Time (ms)`."
+        )
+    return np.interp(times, given, column.readings)
+
+
+def _column_for(name: str, sheet: Sheet, layout: Layout) -> Column:
+    """The column called `name` or, if it names no other signal, the only one."""
+    numeric = [column for column in sheet.columns if column.title and column.is_numeric]
+    if len(numeric) != 1:
+        return sheet.find(name)
+    (only,) = numeric
+    own = folded(name_and_unit(only.title)[0]).removesuffix("ref")
+    if own != folded(name):
+        if own in map(folded, [*layout.inputs, *layout.observations]):
+            raise UserError(
+                f"{sheet.path} has one column, {only.title}, which is another signal's and not "
+                f"{name}'s. Give another file, or rename the column."
+            )
+        notify(f"{sheet.path}: its one column, {only.title}, is taken for {name}.")
+    return only

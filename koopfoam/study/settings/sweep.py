@@ -18,7 +18,7 @@ _WHOLE_STUDY = {"study", "site", "checkpoint", "variants"}
 _NEVER_SWEPT = {
     *(*_WHOLE_STUDY, "overrides", "track", "terms", "files"),
     *("mesh", "origin", "axis", "probes", "published", "velocity", "jets"),
-    *("steady", "limits", "observations"),
+    *("steady", "limits", "observations", "keep"),
 }
 
 Key = tuple[str, ...]

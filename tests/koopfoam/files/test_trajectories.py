@@ -80,7 +80,8 @@ def test_an_unclear_log_is_refused_with_its_cause(tmp_path, content, message):
         read(tmp_path, content)
 
 
-@given(arrays(float, (6, 3), elements=st.floats(allow_nan=False, allow_infinity=False)))
+# From 1e30 on, a number is taken for an instrument's marker.
+@given(arrays(float, (6, 3), elements=st.floats(-1e29, 1e29)))
 def test_a_written_run_comes_back_exactly_and_without_its_reference(tmp_path_factory, values):
     path = tmp_path_factory.getbasetemp() / "run.csv"
     run = Trajectory(0.1, values[:-1, :1], values[:, 1:], ("u",), ("a, b", "T"))

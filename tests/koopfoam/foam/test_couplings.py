@@ -8,8 +8,9 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from koopfoam.foam.barriers import PipeBarrier, SystemCallBarrier
 
+from koopfoam.foam.coupling import plant as plants
+from koopfoam.foam.coupling.barrier import Barrier
 from koopfoam.foam.coupling.choice import choose
 from koopfoam.foam.coupling.plant import LivePlant, RestartPlant
 from koopfoam.foam.formats.time_folders import time_folders
@@ -27,11 +28,6 @@ NOBODY = 65534
 def bench(tmp_path_factory, foam):
     folder = tmp_path_factory.mktemp("bench")
     return Bench(tiny_case(folder / "case"), folder)
-
-
-def live(bench, inputs, barrier="pipe"):
-    with LivePlant(bench.workspace(), bench.rest, barrier, len(inputs), len(inputs), 60) as plant:
-        return plant.run(inputs)
 
 
 def wait_for(condition, seconds=20):
@@ -69,6 +65,7 @@ def as_ordinary_user(work):
     return result
 
 
+@pytest.mark.quick
 def test_stepping_equals_one_scheduled_run(bench):
     scheduled = bench.scheduled(INPUTS)
     assert np.abs(bench.stepped(INPUTS) - scheduled).max() < 1e-8
@@ -79,25 +76,34 @@ def test_stepping_equals_one_scheduled_run(bench):
 def test_live_equals_restart_about_a_tilted_axis_off_the_centre(tmp_path):
     frame = {"origin": [0.1, -0.2, 0], "axis": [0.3, 0, -2]}
     bench = Bench(tiny_case(tmp_path / "case", inputs={"omega": frame}), tmp_path)
-    assert np.abs(live(bench, INPUTS) - bench.stepped(INPUTS)).max() < 1e-8
+    assert np.abs(bench.live(INPUTS) - bench.stepped(INPUTS)).max() < 1e-8
 
 
 def test_live_stays_equal_to_an_unbroken_run_on_the_shipped_cylinder(tmp_path):
     bench, inputs = Bench(ROOT / "foam_cases/cylinder", tmp_path), np.tile(INPUTS, (10, 1))
-    assert np.abs(live(bench, inputs) - bench.scheduled(inputs)).max() < 1e-8
+    assert np.abs(bench.live(inputs) - bench.scheduled(inputs)).max() < 1e-8
 
 
+@pytest.mark.quick
 def test_live_equals_restart_with_three_patches(tmp_path):
     bench = Bench(ROOT / "foam_cases/pinball", tmp_path)
     inputs = INPUTS.reshape(2, 3)
-    assert np.abs(live(bench, inputs) - bench.stepped(inputs)).max() < 1e-8
+    assert np.abs(bench.live(inputs) - bench.stepped(inputs)).max() < 1e-8
+
+
+@pytest.mark.quick
+@pytest.mark.parametrize("ranks", [1, 2])
+def test_live_as_this_user(tmp_path, ranks):
+    bench = Bench(tiny_case(tmp_path / "case"), tmp_path, ranks)
+    assert np.abs(bench.live(INPUTS) - bench.scheduled(INPUTS)).max() < 1e-8
+    assert not solvers_in(tmp_path)
 
 
 @pytest.mark.parametrize("ranks", [1, 2])
-def test_the_system_call_barrier_as_an_ordinary_user(bench, ranks):
+def test_live_as_an_ordinary_user(bench, ranks):
     def work(folder):
         own = Bench(folder / "case", folder, ranks)
-        return live(own, INPUTS, "systemCall"), own.scheduled(INPUTS), solvers_in(folder)
+        return own.live(INPUTS), own.scheduled(INPUTS), solvers_in(folder)
 
     observed, scheduled, left = as_ordinary_user(work)
     assert np.abs(observed - scheduled).max() < 1e-8
@@ -105,27 +111,38 @@ def test_the_system_call_barrier_as_an_ordinary_user(bench, ranks):
 
 
 def test_a_solver_that_does_not_wait_is_caught(bench, monkeypatch):
-    monkeypatch.setattr(PipeBarrier, "obstacle", lambda ranks: "left out")
-    monkeypatch.setattr(SystemCallBarrier, "obstacle", lambda ranks: None)
-    monkeypatch.setattr(SystemCallBarrier, "functions", lambda *_: {})
+    monkeypatch.setattr(
+        Barrier, "knot_folders", lambda self, patch, _: (self._folder / patch / "late",) * 2
+    )
     assert "without waiting" in choose("auto", bench.workspace).reason
     with pytest.raises(UserError, match="live does not work.*without waiting"):
         choose("live", bench.workspace)
 
 
-def test_auto_goes_live_only_if_the_couplings_agree(bench):
-    assert choose("auto", bench.workspace).barrier == "pipe"
-    wall = bench.prepared.walls["omega"]
-    bench.prepared.walls["omega"] = wall.model_copy(update={"velocities": wall.velocities[::-1]})
-    try:
-        choice = choose("auto", bench.workspace)
-    finally:
-        bench.prepared.walls["omega"] = wall
-    assert choice.barrier is None and "differ" in choice.reason
+def test_auto_goes_live_only_if_the_couplings_agree(bench, monkeypatch):
+    assert choose("auto", bench.workspace) == ("live", None)
+    (wall,) = bench.prepared.surfaces
+    wrong = type(wall)(**wall.model_dump() | {"patterns": {"omega": wall.patterns["omega"][::-1]}})
+    monkeypatch.setattr(bench.prepared, "surfaces", [wrong])
+    choice = choose("auto", bench.workspace)
+    assert choice.coupling == "restart" and "differ" in choice.reason
 
 
+def test_a_long_loop_starts_with_no_more_files_than_a_short_one(bench, monkeypatch):
+    monkeypatch.setattr(plants, "LONGEST_START", 4)
+    counts = []
+    for steps in 6, 600_000:
+        with LivePlant(bench.workspace(), bench.rest, steps, steps) as plant:
+            observed = plant.run(INPUTS[:1])
+            counts.append(len(list((bench.folder / "run/constant").rglob("*"))))
+            observed = np.vstack([observed, plant.run(INPUTS[1:])])  # across a second start
+        assert np.abs(observed - bench.scheduled(INPUTS)).max() < 1e-8
+    assert counts[1] <= counts[0] + 2
+
+
+@pytest.mark.quick
 def test_a_dead_solver_is_noticed(bench):
-    with LivePlant(bench.workspace(), bench.rest, "pipe", 100, 100) as plant:
+    with LivePlant(bench.workspace(), bench.rest, 100, 100) as plant:
         plant.step(1)
         (solver,) = solvers_in(bench.folder)
         solver.suspend()
@@ -138,7 +155,7 @@ def test_a_dead_solver_is_noticed(bench):
 def test_a_killed_python_leaves_no_solver_behind(bench, coupling):
     def work():
         if coupling == "live":
-            live(bench, np.ones(5000))
+            bench.live(np.ones(5000))
         else:
             bench.scheduled(np.ones(50_000))
 
@@ -151,7 +168,7 @@ def test_a_killed_python_leaves_no_solver_behind(bench, coupling):
 
 
 def test_a_live_loop_leaves_nothing_to_pile_up(bench):
-    with LivePlant(bench.workspace(), bench.rest, "pipe", 100, 5) as plant:
+    with LivePlant(bench.workspace(), bench.rest, 100, 5) as plant:
         counts = []
         for _ in range(2):
             plant.run(np.ones(40))
@@ -167,6 +184,7 @@ def test_a_crash_shows_openfoams_error_and_the_log(bench):
         RestartPlant(workspace, bench.rest).step(0)
 
 
+@pytest.mark.quick
 def test_a_half_written_time_folder_is_not_taken_for_a_whole_one(bench):
     workspace = bench.workspace()
     with workspace.start(1, 1)[0] as process:
@@ -185,3 +203,17 @@ def test_two_ranks_match_one_to_the_solvers_tolerance(tmp_path):
     one, two = (Bench(case, tmp_path / str(ranks), ranks) for ranks in (1, 2))
     assert np.abs(two.stepped(INPUTS[:3]) - one.scheduled(INPUTS[:3])).max() < 1e-6
     assert not time_folders(two.folder / "run")
+
+
+@pytest.mark.quick
+@pytest.mark.parametrize("how", ["live", "stepped"])
+def test_a_solver_that_blows_up_is_explained(bench, how):
+    pattern = r"blew up at t = [\d.]+, under omega = 1e\+06. Its Courant number rose .*time_step"
+    with pytest.raises(SolverError, match=pattern):
+        getattr(bench, how)([0, 0, *[1e6] * 40])
+
+
+def test_two_ranks_with_the_collated_file_handler_asked_for(tmp_path, monkeypatch):
+    monkeypatch.setenv("FOAM_FILEHANDLER", "collated")
+    bench = Bench(tiny_case(tmp_path / "case"), tmp_path, 2)
+    assert np.abs(bench.stepped(INPUTS[:2]) - bench.live(INPUTS[:2])).max() < 1e-8

@@ -116,3 +116,27 @@ def test_tables_of_other_function_objects(tmp_path, text, expected):
 def test_a_damaged_row_is_refused_with_its_line(tmp_path, damage):
     with pytest.raises(UserError, match="line 4"):
         read_output(write(tmp_path, {"0/c.dat": rows(1) + damage + "3\t1\t0\n"}))
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        (
+            "# Time\tforces(p, v) moment(p, v)\n1\t(((1 2 3) (4 5 6)) ((7 8 9) (0 1 2)))\n",
+            {"moment_p_y": 8},
+        ),
+        ("# Time   # Local   # Global\n1\t3\t4\n", {"Global": 4}),
+        ("# Time\tUx\tUy\tp\n0\tN/A\tN/A\n1\t3\t4\t5\n", {"Uy": 4}),
+        ("# Probe\t7\t7\t9\t9\n# Time\th\tw\th\tw\n1\t3\t4\t5\t6\n", {"h_7": 3, "h_9": 5}),
+        ("# Time h h\n1 3 4\n", {"h_0": 3, "h_1": 4}),
+    ],
+)
+def test_odd_headers_in_a_file_that_is_given_by_itself(tmp_path, text, expected):
+    table = read_output(write(tmp_path, {"0/c.dat": text}) / "0/c.dat")
+    assert {name: table.values[-1, table.names.index(name)] for name in expected} == expected
+
+
+@pytest.mark.parametrize("text", ["# x y z p\n0.1 0 0 5\n0.2 0 0 6\n", "0.1 5\n0.2 6\n"])
+def test_a_sample_in_space_is_refused(tmp_path, text):
+    with pytest.raises(UserError, match="time column.*in space"):
+        read_output(write(tmp_path, {"0.5/line.xy": text}))

@@ -11,11 +11,12 @@ from koopfoam.foam.case.copying import case_digest
 from koopfoam.foam.coupling.choice import choose
 from koopfoam.foam.formats import dictionaries
 from koopfoam.foam.rehearsal import require_usable_path
+from koopfoam.foam.system.log import Log
 from koopfoam.foam.system.process import run
 from koopman import UserError
 from tests.cases import Bench, edit, snapshot, tiny_case
 
-pytestmark = pytest.mark.usefixtures("foam")
+pytestmark = [pytest.mark.usefixtures("foam"), pytest.mark.quick]
 
 INPUTS = np.array([2, -2, 0.5, 0])
 
@@ -104,7 +105,7 @@ def test_a_supplied_mesh_and_a_later_start_from_binary_fields(case, tmp_path, fo
     dictionaries.override(case / "system/controlDict", {"endTime": 0.5, "writeInterval": 0.5})
     for program in "blockMesh", "pimpleFoam":
         shutil.move(case, moved := tmp_path / "by_hand")
-        run(foam, [program], moved, tmp_path / "log")
+        run(foam, [program], moved, Log(tmp_path / "log"))
         shutil.move(moved, case)
     expected = Bench(case, tmp_path / "from_zero").scheduled([2, 2, *INPUTS])[2:]
     dictionaries.override(case / "system/controlDict", {"startFrom": "latestTime"})
@@ -123,7 +124,7 @@ def test_si_units_on_a_small_scale(case, tmp_path, clean):
     control = {"interval": 2.5e-4, "inputs": {"omega": {"levels": [-2000, 0, 2000]}}}
     bench = Bench(case, tmp_path, control=control)
     assert np.allclose(bench.stepped(1000 * INPUTS)[:, :2], clean[:, :2], atol=2e-3)
-    assert choose("auto", bench.workspace).barrier
+    assert choose("auto", bench.workspace).coupling == "live"
 
 
 def test_an_adaptive_time_step_lands_on_every_interval(case, tmp_path):
@@ -131,23 +132,59 @@ def test_an_adaptive_time_step_lands_on_every_interval(case, tmp_path):
     dictionaries.append(case / "system/controlDict", entries)
     bench = Bench(case, tmp_path)
     assert np.allclose(bench.stepped(INPUTS), bench.scheduled(INPUTS), atol=1e-6)
-    assert choose("auto", bench.workspace).barrier
+    assert choose("auto", bench.workspace).coupling == "live"
 
 
-def test_an_inlets_flow_rate_as_the_input_and_another_table_as_the_observation(case, tmp_path):
-    edit(
-        case / "system/controlDict",
-        "    probes\n",
-        "    #includeFunc flowRatePatch(name=outlet)\n    probes\n",
+def test_an_inlets_flow_rate_as_the_input_and_another_table_as_the_observation(
+    case, tmp_path, foam
+):
+    flow = (
+        "patchFlowRate(patch=outlet)" if foam.version.foundation else "flowRatePatch(name=outlet)"
     )
+    edit(case / "system/controlDict", "    probes\n", f"    #includeFunc {flow}\n    probes\n")
     inlet = {"patch": "inlet", "type": "flowRateInletVelocity", "entry": "volumetricFlowRate"}
     control = {
         "inputs": {"omega": inlet | {"levels": [40, 50, 60]}},
-        "observations": {"out": {"function": "flowRatePatch(name=outlet)", "column": "sum(phi)"}},
+        "observations": {"out": {"function": flow, "column": "sum(phi)"}},
     }
     bench = Bench(case, tmp_path, control=control)
     assert np.allclose(bench.stepped([40, 60, 47])[:, -1], [40, 60, 47], rtol=1e-3)
-    assert "only rotating walls" in choose("auto", bench.workspace).reason
+    assert choose("auto", bench.workspace).coupling == "live"
+
+
+def test_an_entry_that_does_not_fix_its_faces_runs_by_restarting(case, tmp_path):
+    outlet = {"patch": "outlet", "field": "p", "type": "uniformTotalPressure", "entry": "p0"}
+    bench = Bench(case, tmp_path, control={"inputs": {"omega": outlet | {"levels": [0.4, 0.6]}}})
+    assert "omega does not fix those" in choose("auto", bench.workspace).reason
+
+
+def test_an_override_finds_a_dictionary_under_its_other_name(case, tmp_path, clean):
+    thick = [
+        Bench(case, tmp_path / name, overrides={f"constant/{name}": {"nu": 0.02}}).scheduled(INPUTS)
+        for name in ("transportProperties", "physicalProperties")
+    ]
+    assert np.array_equal(*thick) and np.abs(thick[0] - clean).max() > 0.01
+
+
+def test_a_case_in_the_installed_versions_own_style(case, tmp_path, clean, foam):
+    if foam.version.modular:
+        head, _, functions = (case / "system/controlDict").read_text().partition("functions\n{")
+        header = head[: head.index("}") + 1]
+        (case / "system/functions").write_text(header + functions.rstrip().removesuffix("}"))
+        (case / "system/controlDict").write_text(head)
+        edit(
+            case / "system/controlDict", "application     pimpleFoam", "solver incompressibleFluid"
+        )
+        (case / "constant/transportProperties").rename(case / "constant/physicalProperties")
+        edit(
+            case / "constant/physicalProperties",
+            "transportModel  Newtonian",
+            "viscosityModel constant",
+        )
+        (case / "constant/turbulenceProperties").rename(case / "constant/momentumTransport")
+    else:
+        edit(case / "system/controlDict", '("libforces.so")', "(forces)")
+    assert np.abs(Bench(case, tmp_path).stepped(INPUTS) - clean).max() < 1e-8
 
 
 @pytest.mark.parametrize(

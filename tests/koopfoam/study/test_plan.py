@@ -18,8 +18,10 @@ def plan(tmp_path, monkeypatch):
 
 
 def changed(before, after):
-    old = {stem: job.digest for stem, job in before.jobs.items()}
-    return {job.name for stem, job in after.jobs.items() if old.get(stem) != job.digest}
+    old = {stem: job.result.digest for stem, job in before.jobs.items()}
+    return {
+        job.result.name for stem, job in after.jobs.items() if old.get(stem) != job.result.digest
+    }
 
 
 def task(**settings):
@@ -60,6 +62,11 @@ def test_every_shipped_study_is_valid(plan, path):
         (task(track={"Cl": [[3, 1], [2, 0]]}), "times that rise"),
         (task(track={"Cl": "missing.csv"}), "missing.csv: cannot read"),
         (task(weights={"Cd": 1}), "no tracked observation 'Cd'"),
+        (task(track=None), "give an aim"),
+        (task(steady=["Cl", "lift"]), "steady: There is no observation 'lift'"),
+        (task(limits={"Cl": [1, -1]}), "limits of Cl as"),
+        (task(overrides={"constant/nothing": {"a": 1}}), "tasks.wave: .*no file constant/nothing"),
+        ({"models": {"dmd": {"observations": ["p0"]}}}, "models.dmd: observations: .*'p0'"),
         (task(bounds=[3, 4]), "leave omega no value"),
     ],
 )
@@ -94,7 +101,41 @@ def test_an_edited_reference_file_reruns_its_loop(plan, tmp_path):
 
 def test_a_sweep_shares_what_its_cells_have_in_common(plan):
     jobs = plan(seed=[1, 2], controllers={"mpc": {"horizon": [3, 4, 5]}}).jobs
-    kinds = [job.kind for job in jobs.values()]
+    kinds = [job.rule for job in jobs.values()]
     assert [kinds.count(kind) for kind in ("spin_up", "fit", "control")] == [1, 2, 6]
     assert "results/tiny/sweep/seed=2/training/run0" in jobs
     assert "results/tiny/sweep/horizon=4,seed=2/control/wave/mpc" in jobs
+
+
+def test_changed_conditions_get_a_flow_of_their_own_and_keep_the_training(plan):
+    faster = {"constant/transportProperties": {"nu": 0.005}}
+    own = {f"flows/wave/{name}" for name in ("case", "uncontrolled", "vorticity", "baseline")}
+    assert changed(plan(), plan(**task(overrides=faster))) == own | {"control/wave/mpc"}
+
+
+def test_names_stay_as_typed(tmp_path):
+    (path := tmp_path / "mine.yaml").write_text(
+        "study: 007\nplant: burgers\nsite: {account: 012345, partition: 1.10, modules: [2.10]}\n"
+        "models: {1e3: {order: 1}}\n"
+    )
+    found = load_plan([path])
+    site = found.study.site
+    assert (str(found.folder), list(found.study.models)) == ("results/007", ["1e3"])
+    assert (site.account, site.partition, site.modules) == ("012345", "1.10", ["2.10"])
+    path.write_text("study:\nplant: burgers\n")
+    assert load_plan([path]).study.study == "mine"
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("t,Cd\n0,0\n10,1\n", "one column, Cd, which is another signal's"),
+        ("Cl,t\n0,0\n#N/A,3\n1,10\n", "line 3"),
+        ("Time (ms),Cl\n0,0\n20,1\n", "covers t = 0 to 0.02"),
+    ],
+)
+@pytest.mark.filterwarnings("ignore:.*turned into seconds")
+def test_a_reference_file_that_is_not_what_it_seems(plan, tmp_path, text, message):
+    (tmp_path / "ref.csv").write_text(text)
+    with pytest.raises(UserError, match=message):
+        plan(**task(track={"Cl": "ref.csv"}))

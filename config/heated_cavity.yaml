@@ -1,0 +1,9 @@
+# A wall's temperature makes that of a probe under the roof follow a reference.
+study: heated_cavity
+case: foam_cases/heated_cavity
+coupling: auto
+
+training: {duration: 240}
+
+tasks:
+  follow: {duration: 40, score_from: 4, track: {T1: "315 + 3*sin(t/3)*cos(t/11)"}}

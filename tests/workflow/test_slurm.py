@@ -1,0 +1,60 @@
+"""On the real Slurm of `.ci/slurm start`, which has two nodes."""
+
+import json
+import os
+import re
+import subprocess
+import time
+
+import pytest
+
+from tests.cases import snakemake, snakemake_command, study_folder
+
+pytestmark = pytest.mark.skipif(
+    not os.environ.get("KOOPFOAM_TEST_SLURM"), reason="needs `.ci/slurm start`"
+)
+
+OPTIONS = [
+    *("--workflow-profile", "workflow/profiles/slurm", "--slurm-no-account"),
+    *("--slurm-status-command", "squeue", "--slurm-init-seconds-before-status-checks", "2"),
+    *("--seconds-between-status-checks", "1"),
+]
+
+
+def submitted(printed):
+    """What Slurm says of each job."""
+    numbers = re.findall(r"submitted with SLURM jobid (\d+)", printed)
+    return [subprocess.check_output(["scontrol", "show", "job", n], text=True) for n in numbers]
+
+
+@pytest.mark.xdist_group("finished")
+def test_the_planned_results_come_out_though_the_study_is_edited(finished, difference, tmp_path):
+    (tmp_path / "bashrc").write_text(f"echo loaded >> {tmp_path}/loads\n")
+    study_folder(tmp_path, site={"partition": "other", "bashrc": str(tmp_path / "bashrc")})
+    with subprocess.Popen(
+        snakemake_command(*OPTIONS), cwd=tmp_path, stderr=subprocess.PIPE, text=True
+    ) as workflow:
+        while not (tmp_path / "results/tiny/case.json").exists() and workflow.poll() is None:
+            time.sleep(0.05)
+        study_folder(tmp_path, seed=9, control={"spin_up": 7})
+        printed = workflow.communicate()[1]
+    assert workflow.returncode == 0, printed[-3000:]
+    jobs = submitted(printed)
+    assert len(jobs) == 4 and all("Partition=other" in job for job in jobs)  # the small ones stay
+    assert (tmp_path / "loads").read_text().count("loaded") >= 5
+    assert difference(finished, tmp_path / "results/tiny") == 0
+    assert json.loads((tmp_path / "results/tiny/summary.json").read_text())["config"]["seed"] == 1
+
+
+@pytest.mark.parametrize("launcher", [[], ["srun", "--mpi=pmix"]], ids=["mpirun", "srun"])
+def test_two_ranks_span_two_nodes_in_the_profiles_partition(foam, tmp_path, launcher):
+    study_folder(tmp_path, ranks=2, site={"mpirun": launcher})
+    with (tmp_path / "workflow/profiles/slurm/config.yaml").open("a") as profile:
+        profile.write("default-resources: {slurm_partition: other, nodes: 2}\n")
+    (job,) = submitted(snakemake(tmp_path, "results/tiny/uncontrolled.csv", *OPTIONS, cores=1))
+    assert all(
+        fact in job for fact in ("Partition=other", "NumNodes=2", "NumTasks=2", "CPUs/Task=1")
+    )
+    assert re.search(
+        r"nProcs\s*: 2", (tmp_path / "results/tiny/logs/uncontrolled.solver.log").read_text()
+    )
