@@ -3,7 +3,7 @@ study: heated_cavity
 case: foam_cases/heated_cavity
 coupling: auto
 
-training: {duration: 240}
+training: {duration: 160}
 
 tasks:
-  follow: {duration: 40, score_from: 4, track: {T1: "315 + 3*sin(t/3)*cos(t/11)"}}
+  follow: {duration: 40, score_from: 4, track: {T1: "316 + 2*sin(t/3)*cos(t/11)"}}

@@ -5,8 +5,6 @@ from math import prod
 
 import numpy as np
 
-from controllers.condensed import Condensed
-from controllers.descent import Descent
 from controllers.mpc import Diverged, KoopmanMPC
 from controllers.objective import Plan, combinations
 from controllers.switched import MAX_CHOICES
@@ -27,6 +25,10 @@ class BilinearMPC(KoopmanMPC):
     _last: Array | None = None
 
     def _prepare(self) -> None:
+        # Compiled code is slow to import, and most of a study's jobs need none.
+        from controllers.condensed import Condensed
+        from controllers.descent import Descent
+
         problem, model = self._problem, self.model
         self._convex = model.form == "appended"
         exact = self._convex and not problem.limited

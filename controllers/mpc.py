@@ -2,16 +2,18 @@
 
 from abc import ABC, abstractmethod
 from math import isfinite
-from typing import Protocol
+from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 
 from controllers.aims import Aims
-from controllers.drift import Drift
 from controllers.objective import Objective, Plan, Problem, Reference
 from koopman.errors import UserError
 from koopman.model import Model
 from koopman.trajectory import Array, Trajectory
+
+if TYPE_CHECKING:
+    from controllers.drift import Drift
 
 OFFSET_GAIN = 0.03
 
@@ -62,7 +64,7 @@ class KoopmanMPC(ABC):
         state, problem = np.eye(model.lifting.size)[0], self._problem
         with np.errstate(all="ignore"):
             self._warm_up(state, np.tile(self._aims.tracked @ state, (horizon, 1)), problem.rest)
-            scratch = Drift(horizon, len(problem.tracked), offset_gain)
+            scratch = self._new_drift()
             for _ in range(2):
                 scratch.update(model, self._aims.tracked, state, problem.rest)
 
@@ -84,7 +86,7 @@ class KoopmanMPC(ABC):
         )
         self._aims = Aims(model, self._problem)
         if not known:  # an online update keeps the lifting, and what was learnt about errors
-            self._drift = Drift(self.horizon, len(self._problem.tracked), self._gain)
+            self._drift = self._new_drift()
         self._prepare()
 
     def step(self, recent: Trajectory, reference: Reference | None = None) -> Array:
@@ -102,6 +104,11 @@ class KoopmanMPC(ABC):
             targets = problem.targets(reference or {})
             targets -= self._drift.update(model, self._aims.tracked, state, previous)
             return self._carry_on(state, targets, previous).inputs[0]
+
+    def _new_drift(self) -> "Drift":
+        from controllers.drift import Drift  # compiled code is slow to import
+
+        return Drift(self.horizon, len(self._problem.tracked), self._gain)
 
     def _carry_on(self, state: Array, targets: Array, previous: Array) -> Plan:
         """`solve`, one interval after the last time."""

@@ -121,7 +121,11 @@ def snakemake_command(*arguments, cores=2, config="study.yaml"):
 def snakemake(folder, *arguments, check=True, **options):
     """What Snakemake prints."""
     done = subprocess.run(
-        snakemake_command(*arguments, **options), cwd=folder, capture_output=True, text=True
+        snakemake_command(*arguments, **options),
+        cwd=folder,
+        capture_output=True,
+        text=True,
+        timeout=600,
     )
     assert (done.returncode == 0) == check, done.stderr[-5000:]
     return done.stdout + done.stderr

@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
-from koopfoam.foam.control import Control
 
 from koopfoam import read_trajectories
 from koopfoam.files.settings import read_yaml, validated
+from koopfoam.foam.case.control import Control
 from koopfoam.study.plan import load_plan
 from koopman import load_model
 from tests.cases import ROOT

@@ -3,7 +3,7 @@ spin_up: 16
 mesh: [blockMesh]
 
 inputs:
-  heater: {patch: hot, field: T, levels: [305, 320, 335], rest: 320, ramp: true}
+  heater: {patch: hot, field: T, levels: [310, 320, 330], rest: 320, ramp: true}
 
 observations:
   T: {function: probes, field: T}  # T0 ... T2

@@ -28,7 +28,7 @@ class Stepping(NamedTuple):
 
 
 class Health(BaseModel):
-    """The worst that a solver reported: `residuals` are final ones, and `bounded` counts times."""
+    """The worst that a solver reported: `residuals` are final ones, and `bounded` counts steps."""
 
     courant: float | None = None
     continuity: float | None = None

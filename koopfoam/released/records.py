@@ -5,14 +5,13 @@ What made them stands in Snakemake's notes or, if those are gone, in the study's
 
 import ast
 import json
-from base64 import urlsafe_b64encode
-from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from pydantic import BaseModel
 
+from koopfoam.files.snakemake_notes import note
 from koopfoam.files.text import digest, read_json, write_json
 from koopfoam.study.jobs.control import ControlJob
 from koopfoam.study.jobs.coupling import CouplingJob
@@ -49,21 +48,9 @@ def adopt(plan: Plan) -> None:
                 notify(f"{plan.folder}: its older results are taken to be what its summary says.")
 
 
-def forget_notes(outputs: Iterable[str]) -> None:
-    """Drop Snakemake's notes of how `outputs` were made."""
-    for name in outputs:
-        _note(name).unlink(missing_ok=True)
-
-
-def _note(output: str) -> Path:
-    name = urlsafe_b64encode(output.encode()).decode()
-    *folders, last = (name[at : at + 254] for at in range(0, len(name), 254))
-    return Path(".snakemake/metadata", *(f"@{folder}" for folder in folders), last)
-
-
 def _order(record: str) -> Order | None:
-    with suppress(OSError, ValueError, KeyError, SyntaxError, TypeError):
-        (text,) = read_json(_note(record))["params"]
+    with suppress(ValueError, KeyError, SyntaxError, TypeError):
+        (text,) = (note(record) or {})["params"]
         found = json.loads(ast.literal_eval(text) if text.startswith(("'", '"')) else text)
         return found if "spec" in found else None
     return None
@@ -126,7 +113,7 @@ def _summarised(plan: Plan) -> set[str]:
     """The jobs that the study in a summary of format 1 has in common with `plan`."""
     path = plan.folder / "summary.json"
     # A summary with a note, above records with none, was written over results that it never saw.
-    if not path.exists() or _note(str(path)).exists() or "digest" in (summary := read_json(path)):
+    if not path.exists() or note(str(path)) or "digest" in (summary := read_json(path)):
         return set()
     cells = summary.get("cells", [summary])
     try:

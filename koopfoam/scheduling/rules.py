@@ -5,6 +5,7 @@ import os
 import sys
 import time
 from collections.abc import Callable
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -42,8 +43,6 @@ class Rules:
         folder = self.schedule.folder
         self.results, self.stem = str(folder), str(folder / "{cell}{name}")
         self.log = str(folder / "{cell}logs/{name}.log")
-        if workflow.dag_settings:  # results are written atomically, so a killed job can run again
-            workflow.dag_settings.force_incomplete = True
         self._tell_watcher(None)
 
     def entry(self, wildcards: Wildcards) -> Entry:
@@ -54,11 +53,18 @@ class Rules:
 
     def ticket(self, wildcards: Wildcards) -> str:
         """The file with the job's settings."""
+        # A killed job can simply run again, since results are written atomically.
+        self._workflow.dag_settings.force_incomplete = True
         return ticket_input(self.entry(wildcards))
 
     def needs(self, role: str) -> Callable[[Wildcards], list[str]]:
         """The files of the job's field `role`. There are none where it has no use for it."""
-        return lambda wildcards: role_inputs(self.entry(wildcards), role)
+
+        def files(wildcards: Wildcards) -> list[str]:
+            entry = self.entry(wildcards)
+            return role_inputs(entry, role, str(entry.result.path()) in self._forced)
+
+        return files
 
     def ticket_of(self, name: str) -> str:
         return ticket_input(self.schedule.entries[f"{self.results}/{name}"])
@@ -101,6 +107,11 @@ class Rules:
         if WATCH not in os.environ:
             atexit.register(terminal.show_failures, self.schedule.results, self._began)
 
+    @cached_property
+    def _forced(self) -> set[str]:
+        """Snakemake knows what is forced only once the rules have been read."""
+        return self.schedule.following(set(map(str, self._workflow.dag_settings.forcerun)))
+
     def _tell_watcher(self, stems: list[str] | None) -> None:
         if WATCH in os.environ and self._workflow.is_main_process:
             cores = self._workflow.resource_settings.cores if stems else None
@@ -112,8 +123,8 @@ def ticket_input(entry: Entry) -> str:
     return entry.ticket if entry.due else ancient(entry.ticket)
 
 
-def role_inputs(entry: Entry, role: str) -> list[str]:
-    follows = entry.due or entry.rule in GATHERING
+def role_inputs(entry: Entry, role: str, forced: bool = False) -> list[str]:
+    follows = entry.due or (forced and role != "validation") or entry.rule in GATHERING
     return [name if follows else ancient(name) for name in entry.needs.get(role, [])]
 
 
@@ -126,7 +137,7 @@ def all_inputs(entry: Entry) -> list[str]:
 def _planned(workflow: Any, config: dict[str, Any]) -> Schedule:
     if workflow.modifier.path_modifier.prefix:
         raise UserError("koopfoam takes no `prefix`. Name the results' folder with `study`.")
-    if config and config is not workflow.config:
+    if config and workflow.modifier.parent_modifier:
         changes = dict(config)
         files = [Path(changes.pop("file"))] if "file" in changes else []
     else:
@@ -138,8 +149,7 @@ def _planned(workflow: Any, config: dict[str, Any]) -> Schedule:
         files = [Path(os.path.relpath(path)) for path in given] or [default]
         changes = workflow.config_settings.config
     rules = digest([path.read_text() for path in sorted(WORKFLOW.parent.glob("rules/*.smk"))])
-    forced = map(str, workflow.dag_settings.forcerun if workflow.dag_settings else ())
-    return Schedule.of(load_plan(files, changes), rules, set(forced))
+    return Schedule.of(load_plan(files, changes), rules)
 
 
 def _is_study(config: dict[str, Any]) -> bool:

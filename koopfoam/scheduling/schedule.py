@@ -8,10 +8,12 @@ outputs. For any other job every input is `ancient`, and no note may say that it
 import os
 import time
 from collections.abc import Collection
+from itertools import chain
 from pathlib import Path
 
 from pydantic import BaseModel
 
+from koopfoam.files import snakemake_notes as notes
 from koopfoam.files.text import digest, write_text
 from koopfoam.released import records
 from koopfoam.report.job import ReportJob
@@ -39,6 +41,7 @@ class Entry(BaseModel):
     ticket: str
     needs: dict[str, list[str]]
     due: bool
+    whole: bool  # whether all its files are there
     load: Load
 
 
@@ -51,42 +54,14 @@ class Schedule(BaseModel):
     entries: dict[str, Entry]
 
     @classmethod
-    def of(cls, plan: Plan, rules: str, forced: Collection[str] = ()) -> "Schedule":
-        """Issue the tickets. `rules` is the rules' digest, and `forced` has rules and files."""
+    def of(cls, plan: Plan, rules: str) -> "Schedule":
+        """Issue the tickets. `rules` is the digest of the rules that will run them."""
         records.adopt(plan)
         summary = SummaryJob.of(plan.cells, plan.folder)
         entries: dict[str, Entry] = {}
-        redone: set[str] = set()
         for job in *plan.jobs.values(), summary, ReportJob.of(summary.result):
-            stem, needs = str(job.result.path()), job.needs()
-            after = {str(r.path()) for role in needs.keys() - job.incidental for r in needs[role]}
-            if after & redone or {job.rule, *_files(job.result)} & set(forced):
-                redone.add(stem)
-            gathers = job.rule in GATHERING
-            due = (
-                stem in redone
-                or not job.result.current
-                or (gathers and any(entries[s].due for s in after))
-            )
-            # Snakemake would not look at the ticket of a job that comes after one that must run.
-            read = {
-                role: [
-                    f
-                    for r in results
-                    if due or not entries[str(r.path())].due
-                    for f in job.reads(r)
-                ]
-                for role, results in needs.items()
-            }
-            entries[stem] = Entry(
-                rule=job.rule,
-                result=job.result,
-                ticket=str(_DESK / f"{digest([stem, job.result.digest, read, rules])}.json"),
-                needs=read,
-                due=due,
-                load=Load.of(job, plan),
-            )
-            _issue(job, entries[stem], plan)
+            entry = entries[str(job.result.path())] = _entry(job, plan, rules, entries)
+            _issue(job, entry, plan)
         schedule = cls(folder=plan.folder, swept=plan.swept, site=plan.study.site, entries=entries)
         schedule._hand_down()
         return schedule
@@ -119,6 +94,20 @@ class Schedule(BaseModel):
     def summary(self) -> Result:
         return self.entries[str(self.folder / "summary")].result
 
+    def following(self, forced: Collection[str]) -> set[str]:
+        """The jobs that are `forced`, by their rule or a file, and all that hang on them."""
+        found: set[str] = set()
+        for stem, entry in self.entries.items():
+            after = {
+                name.removesuffix(".json")
+                for role, names in entry.needs.items()
+                for name in names
+                if role != "validation"
+            }
+            if after & found or {entry.rule, *_files(entry.result)} & set(forced):
+                found.add(stem)
+        return found
+
     def _hand_down(self) -> None:
         write_text(path := self.path, self.model_dump_json(), durable=False)
         _loaded.append(str(path))
@@ -130,10 +119,33 @@ def _files(result: Result) -> list[str]:
     return [str(result.path(suffix)) for suffix in suffixes]
 
 
+def _entry(job: Job, plan: Plan, rules: str, earlier: dict[str, Entry]) -> Entry:
+    result, needs = job.result, job.needs()
+    before = {r.path(): earlier[str(r.path())] for results in needs.values() for r in results}
+    due = not result.current or (job.rule in GATHERING and any(e.due for e in before.values()))
+    whole = all(result.path(suffix).exists() for suffix in result.products)
+    # A finished job must not hang on one that may run. Snakemake would run it again, or would
+    # overlook the jobs after it that are due.
+    hangs = due or not whole or job.rule in GATHERING
+    sound = {path for path, entry in before.items() if hangs or (entry.whole and not entry.due)}
+    return Entry(
+        rule=job.rule,
+        result=result,
+        ticket=str(_DESK / f"{digest([str(result.path()), result.digest, rules])}.json"),
+        needs={
+            role: [f for r in rs if r.path() in sound for f in job.reads(r)]
+            for role, rs in needs.items()
+        },
+        due=due,
+        whole=whole,
+        load=Load.of(job, plan),
+    )
+
+
 def _issue(job: Job, entry: Entry, plan: Plan) -> None:
     path, study, outputs = Path(entry.ticket), plan.study, _files(job.result)
-    if not entry.due and not path.exists():  # its notes are from other rules, or another place
-        records.forget_notes(outputs)
+    if not entry.due:
+        notes.forget_unless(outputs, {entry.ticket, *chain(*entry.needs.values())})
     ticket = Ticket(
         kind=type(job).__name__,
         job=job,

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
+from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
@@ -22,16 +23,25 @@ class BlowUp(NamedTuple):
 def health(log: Iterable[str]) -> Health:
     """The worst values in the lines of a `log`, which may hold several starts of the solver."""
     found = Health()
-    for _, analyser, words in _readings(log):
-        with suppress(ValueError):  # a line that was cut, or a list of components
-            if analyser == "Courant":
-                found.courant = max(found.courant or 0, float(words[1]))
-            elif analyser == "Continuity":
-                found.continuity = max(found.continuity or 0, float(words[0]))
-            elif analyser == "Bounding":
-                found.bounded[words[0]] = found.bounded.get(words[0], 0) + 1
-            else:
-                found.residuals[words[1]] = max(found.residuals.get(words[1], 0), float(words[3]))
+    for _, readings in groupby(_readings(log), key=lambda reading: reading[0]):
+        # Of a time step's several corrections, the last one counts.
+        last = {
+            (
+                analyser,
+                words[1] if analyser == "Linear" else words[0] * (analyser == "Bounding"),
+            ): words
+            for _, analyser, words in readings
+        }
+        for (analyser, field), words in last.items():
+            with suppress(ValueError):  # a line that was cut, or a list of components
+                if analyser == "Courant":
+                    found.courant = max(found.courant or 0, float(words[1]))
+                elif analyser == "Continuity":
+                    found.continuity = max(found.continuity or 0, float(words[0]))
+                elif analyser == "Bounding":
+                    found.bounded[field] = found.bounded.get(field, 0) + 1
+                else:
+                    found.residuals[field] = max(found.residuals.get(field, 0), float(words[3]))
     return found
 
 

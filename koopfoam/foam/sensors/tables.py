@@ -110,7 +110,8 @@ def _titles(header: str, row: list[str], path: Path) -> list[str]:
             numbers = [str(index) for index in range(len(row) - 1)]
         return ["Time", *(path.name + number for number in numbers)]
     line = lines[-1].replace("#", " ")  # some versions mark every title
-    gaps = r"\t|(?<=\))\s+(?=\w+\()", r"\t|\s{2,}"  # titles may hold single spaces
+    line = re.sub(r"(?<=\)) +(?=\w+\()", "\t", line)
+    gaps = r"\t", r"\t|\s{2,}"  # titles may hold single spaces
     ways = [[title.strip() for title in re.split(gap, line) if title.strip()] for gap in gaps]
     titles = next((way for way in ways if len(way) == len(row)), _groups(line))
     if not re.fullmatch(r"(?i)(time|t|iter\w*|CA)\b.*", titles[0]):

@@ -64,7 +64,7 @@ def test_its_log_and_its_dictionaries_are_understood(folder):
 
 
 def test_a_bounded_field_is_counted():
-    log = ["Time = 1s", "bounding k, min: -1 max: 2 average: 1"] * 2
+    log = ["Time = 1s", (line := "bounding k, min: -1 max: 2 average: 1"), "Time = 2s", line]
     assert health(log).bounded == {"k": 2}
 
 
