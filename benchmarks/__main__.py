@@ -7,13 +7,18 @@ import typer
 from rich.console import Console
 from rich.table import Table
 
-from benchmarks import couplings, data, scheduling, solvers
+from benchmarks import couplings, data, scaling, scheduling, solvers, stepping
 from koopfoam.messages import plain_messages
 
 SECTIONS = {
     "scheduling": scheduling.measure,
     "solvers": solvers.measure,
+    "tuned": stepping.measure_tuned,
+    "linear": stepping.measure_linear,
     "data": data.measure,
+    "reading": scaling.measure_reading,
+    "choosing": scaling.measure_choosing,
+    "long": scaling.measure_long_loop,
     "coupling": couplings.measure,
     "mpi": couplings.measure_mpi,
 }
@@ -23,7 +28,7 @@ def main(
     sections: Annotated[list[str] | None, typer.Argument(help=", ".join(SECTIONS))] = None,
     results: Annotated[Path, typer.Option(help="Of the default study.")] = scheduling.RESULTS,
 ) -> None:
-    """`scheduling` runs the default study afresh, and the other sections use its results."""
+    """`scheduling` runs the default study afresh, for the rest. `linear` needs jets.yaml's."""
     names = sections or list(SECTIONS)
     if unknown := set(names) - set(SECTIONS):
         raise typer.BadParameter(f"{', '.join(unknown)}. Choose from: {', '.join(SECTIONS)}.")

@@ -1,6 +1,5 @@
 """The closed loop against the bare solver, and two MPI ranks against one."""
 
-import tempfile
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
@@ -9,62 +8,67 @@ import numpy as np
 
 from benchmarks.timing import Row, in_turn, seconds
 from controllers import BilinearMPC, Objective
-from koopfoam import Plant, open_plant, read_trajectories
-from koopfoam.files.settings import read_yaml
-from koopfoam.foam.case.prepared import Prepared
-from koopfoam.foam.coupling.choice import choose
-from koopfoam.foam.coupling.plant import LivePlant, RestartPlant
-from koopfoam.foam.coupling.workspace import Workspace
-from koopfoam.foam.system.installation import Installation
+from koopfoam import open_plant
+from koopfoam.opening import Start, spun_up
 from koopfoam.study.loop.closed import Loop
-from koopman import Trajectory, load_model
+from koopfoam.study.settings.reading import read_studies
+from koopfoam.study.settings.schema import Study
+from koopman import Model, Trajectory, load_model
 
 _STEPS = 120
 
 
 def measure(results: Path) -> Iterator[Row]:
-    foam, case, model = (
-        Installation.find(),
-        results / "case",
-        load_model(results / "models/edmd.npz"),
-    )
-    prepared, (history,) = (
-        Prepared.load(case),
-        read_trajectories(results / "uncontrolled.csv", ["omega"]),
-    )
-    times, rest = history.interval * np.arange(_STEPS + 6), prepared.layout.rest
-    reference = {"Cl": 2.5 * np.sin(times / 4) * np.cos(times / 20)}
-    runs: dict[str, Trajectory] = {}
-
-    def loop(name: str, plant: Plant) -> None:
-        closed = Loop(BilinearMPC(model, Objective({"Cl": 1.0})), history, reference, _STEPS)
-        with plant:
-            closed.run(plant, _STEPS)
-        runs[name] = closed.trajectory
-
-    with tempfile.TemporaryDirectory() as scratch:
-        state, folder = results / "uncontrolled.state", Path(scratch)
-        workspace = partial(Workspace, foam, case, prepared, state, folder / "run", folder / "log")
-        barrier = choose("live", workspace).barrier or ""
-        live, bare = in_turn(
-            lambda: loop("live", LivePlant(workspace(), rest, barrier, _STEPS, _STEPS)),
-            lambda: RestartPlant(workspace(), rest).run(runs["live"].inputs),
+    model = load_model(results / "models/auto.npz")
+    for ranks, target in (1, "≤ 1.05"), (2, "≤ 1.10"):
+        study = Study(
+            study="loop",
+            case="foam_cases/cylinder",
+            coupling="live",
+            ranks=ranks,
+            control={"spin_up": 10},
         )
-        plant, seen = RestartPlant(workspace(), rest), list[np.ndarray]()
-        restart = seconds(lambda: seen.extend(map(plant.step, runs["live"].inputs)))
-    difference = np.abs(runs["live"].observations[1:] - seen).max()
-    detail = f"{live:.2f} s against {bare:.2f}, {_STEPS} intervals, {barrier} barrier"
-    yield Row("Live loop with MPC, over the bare solver", live / bare, "≤ 1.15", detail)
-    detail = f"{restart:.1f} s; differs from live by {difference:.1e}"
-    yield Row("Restart coupling, over the bare solver", restart / bare, "", detail)
+        with spun_up(study) as start:
+            yield from _race(start, model, ranks, target)
+
+
+def _race(start: Start, model: Model, ranks: int, target: str) -> Iterator[Row]:
+    """Both write the observations at every time step, and the fields once."""
+    times, rest = start.history.interval * np.arange(_STEPS + 11), start.rig.layout.rest
+    reference, runs = {"Cl": 2.5 * np.sin(times / 4) * np.cos(times / 20)}, list[Trajectory]()
+
+    def loop() -> None:
+        closed = Loop(
+            BilinearMPC(model, Objective({"Cl": 1.0}), 10), start.history, reference, _STEPS
+        )
+        with start.plant(_STEPS, _STEPS) as plant:
+            plant.record_steps()
+            for _ in range(_STEPS):
+                closed.step(plant)
+        runs.append(closed.trajectory)
+
+    def scheduled() -> None:
+        plant = start.rig.restored(start.state, rest)
+        plant.record_steps()
+        plant.run(runs[0].inputs)
+
+    live, bare = in_turn(loop, scheduled, rounds=3)
+    detail = f"{live:.2f} s against {bare:.2f}, {_STEPS} intervals"
+    yield Row(
+        f"Live loop with MPC on {ranks} rank(s), over the bare solver", live / bare, target, detail
+    )
+    if ranks == 1:
+        plant, seen = start.rig.restored(start.state, rest), list[np.ndarray]()
+        restart = seconds(lambda: seen.extend(map(plant.step, runs[0].inputs)))
+        apart = np.abs(runs[0].observations[1:] - seen).max()
+        detail = f"{restart:.1f} s; differs from live by {apart:.1e}"
+        yield Row("Restart coupling, over the bare solver", restart / bare, "", detail)
 
 
 def measure_mpi(_: Path) -> Iterator[Row]:
-    paper = read_yaml(Path("config/paper.yaml"))
-    start = {"spin_up": 0, "kick": 1}
-    fine = partial(
-        open_plant, paper["case"], control=paper["control"] | start, overrides=paper["overrides"]
-    )
+    paper = read_studies([Path("config/paper.yaml")])[0][1]
+    control = paper.control | {"spin_up": 0, "kick": 1}
+    fine = partial(open_plant, paper.case or "", control=control, overrides=paper.overrides)
     with fine(ranks=1) as one, fine(ranks=2) as two:
         serial, parallel = in_turn(*(partial(p.run, np.ones(12)) for p in (one, two)), rounds=3)
     detail = f"{parallel:.1f} s against {serial:.1f}, 12 intervals"

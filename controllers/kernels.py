@@ -7,7 +7,7 @@ Numba's cache notices a change only in a function's own file, so none calls one 
 """
 
 from collections.abc import Callable
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar, cast
 
 import numba
 import numpy as np
@@ -22,11 +22,11 @@ F = TypeVar("F", bound=Callable)
 
 def compiled(function: F) -> F:
     """Sums may be reordered, for the vector units, but inf and nan keep their meaning."""
-    options = {"fastmath": {"reassoc", "contract"}, "error_model": "numpy"}
+    options: dict[str, Any] = {"fastmath": {"reassoc", "contract"}, "error_model": "numpy"}
     try:
-        return numba.njit(cache=True, **options)(function)
+        return cast(F, numba.njit(cache=True, **options)(function))
     except RuntimeError:  # there is nowhere to keep it
-        return numba.njit(**options)(function)
+        return cast(F, numba.njit(**options)(function))
 
 
 class Dynamics(NamedTuple):
@@ -53,6 +53,18 @@ def _dot(row: Array, values: Array) -> float:
     for i in range(len(row)):
         total += row[i] * values[i]
     return total
+
+
+@compiled
+def _add(total: Array, factor: float, values: Array) -> None:
+    for i in range(len(values)):
+        total[i] += factor * values[i]
+
+
+@compiled
+def _copy(target: Array, values: Array) -> None:
+    for i in range(len(values)):
+        target[i] = values[i]
 
 
 @compiled
@@ -85,13 +97,11 @@ def predict(
 @compiled
 def mixed(rows: Array, weights: Array) -> Array:
     """(head, size): the learnt rows of K(u), from the anchors' `weights`."""
-    found = np.zeros(rows.shape[1:])
+    found, flat = np.zeros(rows[0].size), rows.reshape(len(rows), -1)
     for j in range(len(rows)):
         if weights[j] != 0:
-            for i in range(rows.shape[1]):
-                for n in range(rows.shape[2]):
-                    found[i, n] += weights[j] * rows[j, i, n]
-    return found
+            _add(found, weights[j], flat[j])
+    return found.reshape(rows.shape[1:])
 
 
 @compiled
@@ -125,16 +135,21 @@ def _adjoints(
     """
     steps, (anchors, head, size), r = len(weights), rows.shape, len(outputs)
     found = np.zeros((steps, anchors + scaling.shape[1], steps * r))
-    later = np.zeros((steps * r, size))  # each output's gradient in the state after step k
-    heads, each = np.empty((steps * r, head)), np.empty(head)
+    # The first step at which the plan has a say in what each delay is given.
+    reached = np.zeros(size - head, np.intp)
+    for i, source in enumerate(sources):
+        reached[i] = 0 if source < 0 else 1 if source < head else reached[source - head] + 1
+    # Each output's gradient in the state after step k: in its head, and in its delays.
+    heads, tails, each = (
+        np.zeros((steps * r, head)),
+        np.zeros((steps * r, size - head)),
+        np.empty(head),
+    )
     for k in range(steps - 1, -1, -1):
         first = k * r
-        for n in range(first, steps * r):
-            if n < first + r:
-                for i in range(size):
-                    later[n, i] = outputs[n - first, i]
-            for i in range(head):
-                heads[n, i] = later[n, i]
+        for n in range(r):
+            _add(heads[first + n], 1.0, outputs[n, :head])
+            _add(tails[first + n], 1.0, outputs[n, head:])
         for j in range(anchors):
             if needed[k, j]:
                 for i in range(head):
@@ -142,14 +157,17 @@ def _adjoints(
                 for n in range(first, steps * r):
                     found[k, j, n] = _dot(heads[n], each)
         earlier = heads[first:] @ mixed(rows, weights[k]) if k else np.empty((steps * r, size))
+        for i in range(size - head):
+            source = sources[i]
+            if source < 0:
+                for n in range(first, steps * r):
+                    found[k, anchors + ~source, n] = tails[n, i] / scaling[1, ~source]
+            elif reached[i] <= k:
+                for n in range(first, steps * r):
+                    earlier[n - first, source] += tails[n, i]
         for n in range(first, steps * r):
-            for i, source in enumerate(sources):
-                if source >= 0:
-                    earlier[n - first, source] += later[n, head + i]
-                else:
-                    found[k, anchors + ~source, n] = later[n, head + i] / scaling[1, ~source]
-            for i in range(size):
-                later[n, i] = earlier[n - first, i]
+            _copy(heads[n], earlier[n - first, :head])
+            _copy(tails[n], earlier[n - first, head:])
     return found
 
 

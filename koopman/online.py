@@ -23,8 +23,7 @@ class OnlineLearner:
 
     A new pair counts as `q` old ones; at 1, the default, the result is the batch fit. With
     `epsilon`, each new pair takes that share of all the weight at its level: the paper's
-    q = floor(m epsilon / (1 - epsilon)), where m is the weight so far. If `anchored`, the model's
-    penalties pull each update towards the last, which keeps what the new data leave open.
+    q = floor(m epsilon / (1 - epsilon)), where m is the weight so far.
 
     An update that predicts the latest intervals clearly worse than the model in use is held back,
     and counted in `rejected`. Its data still count in later updates.
@@ -37,13 +36,12 @@ class OnlineLearner:
         *,
         q: float | None = None,
         epsilon: float | None = None,
-        anchored: bool = False,
     ) -> None:
         if q is not None and epsilon is not None:
             raise UserError("Give the weight of new data as q or as epsilon, not both.")
         if (q is not None and not q > 0) or (epsilon is not None and not 0 < epsilon < 1):
             raise UserError("q must be positive, and epsilon between 0 and 1.")
-        self.model, self._anchored = model, anchored
+        self.model = model
         self._q, self._epsilon = q or 1.0, epsilon
         self._problem = Regression(model.interval, model.lifting, model.levels, model.form)
         pairs = model.lifting.pairs([runs] if isinstance(runs, Trajectory) else runs)
@@ -69,13 +67,7 @@ class OnlineLearner:
             weights = self._weigh(np.abs(self._problem.shares(pairs.inputs)))
             self._equations = self._problem.compress(pairs, weights, self._equations)
             old = self.model
-            new = self._problem.solve(
-                self._equations,
-                old.ridge,
-                old.sharing,
-                self._pair_weight,
-                old if self._anchored else None,
-            )
+            new = self._problem.solve(self._equations, old.ridge, old.sharing, self._pair_weight)
             latest = _joined(self._latest)
             if _error(new, latest) <= _CLEARLY_WORSE * _error(old, latest) + _NEGLIGIBLE:
                 self.model = replace(new, estimates=old.estimates)

@@ -19,6 +19,19 @@ def period(runs: Sequence[Trajectory]) -> float:
     return return_lag(correlation) or 4.0 * (forgotten[0] if len(forgotten) else len(correlation))
 
 
+def fundamental_shares(run: Trajectory, period: float) -> Array:
+    """(p,): the share of each observation's variance that changes sign in half a `period`.
+
+    It is nothing for a drift, or for a drag that swings twice as fast.
+    """
+    found = []
+    for column in (run.observations - run.observations.mean(axis=0)).T:
+        correlation = autocorrelation([column[:, None]])
+        half, whole = np.interp([period / 2, period], np.arange(len(correlation)), correlation)
+        found.append(np.clip((whole - half) / 2, 0, 1))
+    return np.array(found)
+
+
 def return_lag(correlation: Array) -> float | None:
     """The lag at which a `correlation` has come round again, if it does."""
     if not len(fallen := np.flatnonzero(correlation < 0)):

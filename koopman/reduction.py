@@ -29,7 +29,7 @@ class Reduction:
         Each observation counts in units of its spread, and each coordinate has unit spread.
         """
         count = sum(map(len, runs))
-        centre = sum(rows.sum(axis=0) for rows in batches(runs)) / count
+        centre = np.sum([rows.sum(axis=0) for rows in batches(runs)], axis=0) / count
         covariance = sum((part := rows - centre).T @ part for rows in batches(runs)) / count
         spread = np.sqrt(np.diag(covariance))
         spread = np.where(spread > 1e-11 * np.abs(centre), spread, np.inf)  # or it is constant

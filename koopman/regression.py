@@ -121,17 +121,11 @@ class Regression:
         return root, mask
 
     def solve(
-        self,
-        equations: Array,
-        ridge: float,
-        sharing: float,
-        pair_weight: Array | None = None,
-        prior: Model | None = None,
+        self, equations: Array, ridge: float, sharing: float, pair_weight: Array | None = None
     ) -> Model:
         """The model that solves compressed `equations`.
 
         `pair_weight` (blocks,) is the weight of a typical pair, which the penalties keep up with.
-        They pull towards the `prior` model, if there is one.
         """
         size = np.ones(self.blocks) if pair_weight is None else np.sqrt(pair_weight)
         design, change = np.hsplit(equations, [self.unknowns])
@@ -140,8 +134,7 @@ class Regression:
             rows = np.kron(np.tile(size, 2)[:, None] * root, np.diag(mask))
             rows = rows[rows.any(axis=1)]
             design = np.vstack([design, rows])
-            pull = rows @ self._solution(prior) if prior else np.zeros((len(rows), self._learnt))
-            change = np.vstack([change, pull])
+            change = np.vstack([change, np.zeros((len(rows), self._learnt))])
         balance = 1 / np.repeat(size, self.width)
         solution = scipy.linalg.lstsq(
             design * balance, change, _RANK_TOLERANCE, lapack_driver="gelsy"
@@ -159,12 +152,6 @@ class Regression:
                 self.lifting.scale_inputs(self.levels.anchors) @ changes[0, :, size:].T
             )
         return Model(self.interval, self.lifting, self.levels, rows, self.form, ridge, sharing)
-
-    def _solution(self, model: Model) -> Array:
-        """The unknowns behind `model`, as far as the penalties see them."""
-        changes = (model.rows - np.eye(*model.rows.shape[1:]))[: self.blocks, 1:]
-        changes = np.pad(changes, ((0, 0), (0, 0), (0, self.width - self.lifting.size)))
-        return changes.transpose(0, 2, 1).reshape(self.unknowns, -1)
 
     def shortage(self, inputs: Array) -> str | None:
         """What is wrong if `inputs` (n, m) leave a level with fewer pairs than unknowns."""

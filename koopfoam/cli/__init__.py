@@ -20,12 +20,10 @@ app.command(context_settings={"allow_extra_args": True, "ignore_unknown_options"
     watching.run
 )
 _COMMANDS: list[Callable[..., None]] = [
-    folders.init,
-    cases.add_case,
-    measuring.measure,
-    cases.check,
+    *(folders.init, cases.add_case, measuring.measure, cases.check),
+    *(data.read, data.fit, data.predict),
 ]
-for command in *_COMMANDS, data.read, data.fit, data.predict:
+for command in _COMMANDS:
     app.command()(command)
 
 

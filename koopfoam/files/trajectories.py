@@ -124,7 +124,7 @@ def _runs(
                 "were logged more slowly. Fill it in, or leave it out."
             )
     interval, regular = sampling(sheet.clock)
-    driven = known[:, : len(inputs)].all(axis=1)
+    driven = np.logical_and.reduce(known[:, : len(inputs)], axis=1)
     seen = known[:, len(inputs) :].all(axis=1) & np.isfinite(times)
     linked = regular & seen[:-1] & seen[1:] & driven[:-1]
     if not linked.any():

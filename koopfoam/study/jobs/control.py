@@ -84,7 +84,7 @@ class _Run:
         self._model = load_model(job.fitted.model.path(".npz")) if job.fitted else None
         learns = job.task.calms or isinstance(job.controller.online, Online)
         runs = job.fitted.fitting.runs() if job.fitted and learns else []
-        self._tuned = tune(job.task, job.controller, layout, self._model, runs)
+        self._tuned = tune(job.task, job.controller, layout, self._model, runs, self._history)
         self._reference = references(job.task, layout, self._tuned.horizon)
         self._learner: OnlineLearner | None = None
         if self._model and (online := self._tuned.online):

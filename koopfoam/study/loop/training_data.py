@@ -22,8 +22,7 @@ from koopman.regression import Regression
 from koopman.trajectory import Array, Trajectory, positions
 
 # Of a model for calming.
-_MEMORY = 0.55  # periods that its delays cover
-_ENOUGH = 8  # observations. With fewer, the delays reach further back
+_MEMORY = 1.1  # periods that its delays cover
 _MOST_TERMS = 400
 _RIDGE = 1e-3
 
@@ -84,7 +83,7 @@ def fit_model(runs: Sequence[Trajectory], settings: ModelSettings, layout: Layou
 
 
 def _calming(settings: ModelSettings, runs: Sequence[Trajectory]) -> dict[str, Any]:
-    """One linear model, whose delays reach back over part of a period, as far as the data allow."""
+    """One linear model, whose delays reach back over about a period, as far as the data allow."""
     least = smallest_lifting(settings, runs[0].input_names, runs[0].observation_names)
     per_delay, pairs = least.size - 1 + len(least.input_names), sum(len(run.inputs) for run in runs)
     affordable = min(
@@ -92,9 +91,7 @@ def _calming(settings: ModelSettings, runs: Sequence[Trajectory]) -> dict[str, A
         _MOST_TERMS / per_delay,
         MAX_DELAYS,
     )
-    delays = max(
-        1, int(min(round(_MEMORY * period(runs) * max(1, _ENOUGH / (least.size - 1))), affordable))
-    )
+    delays = max(1, int(min(round(_MEMORY * period(runs)), affordable)))
     return {
         "order": 1,
         "form": "appended",

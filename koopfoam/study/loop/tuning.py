@@ -15,18 +15,21 @@ from controllers.objective import MAX_HORIZON, Objective
 from controllers.operating_point import operating_point
 from koopfoam.plants.base import Layout
 from koopfoam.study.loop.objectives import objective
+from koopfoam.study.loop.scores import settled
 from koopfoam.study.settings.schema import ControllerSettings, Online, Task
 from koopman.model import Model
-from koopman.periods import period
+from koopman.periods import autocorrelation, fundamental_shares, period, return_lag
 from koopman.trajectory import Trajectory
 
 _TRACKING_HORIZON = 10  # intervals
 
 _HORIZON = 1.6  # periods
-_MEMORY = 7
+_MEMORY = 7.5
 _UPDATE_EVERY = 0.25
 _INPUT_PENALTY = 0.01
 _RATE_PENALTY = 5e-4  # on the change per period
+_STILL = 0.01  # spreads, under which the uncontrolled flow counts as steady
+_LEAST_WEIGHT, _MOST_WEIGHT = 0.01, 10
 _SLOPE = 0.1  # of a minimised sum, beside the calming
 
 
@@ -43,7 +46,8 @@ class Tuned:
     def record(self, layout: Layout) -> dict[str, Any]:
         """For the report."""
         kept = {
-            key: getattr(self.objective, key) for key in ("input_penalty", "change_penalty", "rest")
+            key: getattr(self.objective, key)
+            for key in ("input_penalty", "change_penalty", "rest", "steady")
         }
         return kept | {
             "period": self.period and self.period * layout.interval,
@@ -59,12 +63,20 @@ def tune(
     layout: Layout,
     model: Model | None = None,
     runs: Sequence[Trajectory] = (),
+    uncontrolled: Trajectory | None = None,
 ) -> Tuned:
-    """Fill in what `settings` leave open, from the `runs` that `model` was fitted to."""
+    """Fill in what `settings` leave open, from the `runs` that `model` was fitted to.
+
+    `uncontrolled` is the spin-up of the flow that it will run on.
+    """
     goal = objective(task, settings, layout)
     chosen = Tuned(goal, _TRACKING_HORIZON, OFFSET_GAIN, None)
     if model and task.calms:
         cycle = period([model.accept(run) for run in runs])
+        if not goal.steady:  # a linear model does not see what an oscillation does to a mean
+            goal = replace(goal, steady="all")
+        if uncontrolled:
+            goal = replace(goal, steady=_swings(goal, model, settled(uncontrolled)))
         chosen = Tuned(
             _scaled(goal, task, settings, layout, model, runs, cycle),
             int(np.clip(round(_HORIZON * cycle), _TRACKING_HORIZON, MAX_HORIZON)),
@@ -78,6 +90,24 @@ def tune(
     given = {key: getattr(settings, key) for key in ("horizon", "offset_gain", "online")}
     given |= {"online": None} if settings.online == "off" else {}
     return replace(chosen, **{key: value for key, value in given.items() if value != "auto"})
+
+
+def _swings(goal: Objective, model: Model, free: Trajectory) -> dict[str, float]:
+    """Weights for the steady observations: how plainly each shows the flow's own oscillation."""
+    names = list(model.output_names if goal.steady == "all" else goal.steady)
+    free, spreads = (
+        free.select(free.input_names, names),
+        dict(zip(model.output_names, model.spreads, strict=True)),
+    )
+    swings = free.observations.std(axis=0) / [spreads[name] for name in names]
+    scaled = (free.observations - free.observations.mean(axis=0)) / [
+        spreads[name] for name in names
+    ]
+    if swings.max() < _STILL or not (cycle := return_lag(autocorrelation([scaled]))):
+        return dict.fromkeys(names, 1.0)
+    # Training inflates the spread of what the inputs push directly, such as a lift.
+    weights = fundamental_shares(free, cycle) / np.maximum(swings**2, 1 / _MOST_WEIGHT)
+    return dict(zip(names, np.maximum(weights, _LEAST_WEIGHT).tolist(), strict=True))
 
 
 def _scaled(
@@ -109,14 +139,12 @@ def _scaled(
         )
     if not goal.minimise:
         return goal
-    # A linear model sees neither the mean effect of an oscillation nor that of a large constant
-    # input. So it calms the flow about the constant input that the data show to be best.
+    # The flow is calmed about the constant input that the data show to be best.
     size = np.concatenate(
         [sum(w * run.column(n) for n, w in goal.minimise.items()) for run in runs]
     ).std()
     return replace(
         goal,
-        steady=goal.steady or "all",
         minimise={name: _SLOPE * weight / (size or 1) for name, weight in goal.minimise.items()},
         rest=dict(
             zip(

@@ -1,0 +1,14 @@
+# The cylinder in the channel, calmed by turning it in place of the jets.
+study: channel_rotation
+case: foam_cases/channel
+coupling: auto
+
+control:
+  inputs:
+    Q: null
+    omega: {patch: cylinder, origin: [0, 0, 0], axis: [0, 0, 1], levels: [-2, 0, 2], ramp: true}
+
+training: {duration: 50}
+
+tasks:
+  calm: {duration: 100, score_from: 80, steady: all}

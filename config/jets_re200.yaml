@@ -1,0 +1,13 @@
+# The jets, trained at Re = 100 and run at Re = 200.
+study: jets_re200
+case: foam_cases/channel
+coupling: auto
+
+training: {duration: 40}
+
+tasks:
+  calm:
+    duration: 140
+    score_from: 120
+    steady: all
+    overrides: {constant/transportProperties: {nu: 0.005}}
