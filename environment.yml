@@ -4,16 +4,19 @@ channels: [conda-forge, bioconda, nodefaults]
 dependencies:
   - python>=3.11
   - jinja2>=3.1
-  - matplotlib>=3.8
+  - matplotlib>=3.8.4
+  - numba>=0.60
   - numpy>=2.0
   - pillow>=10
+  - pyarrow>=16
   - pydantic>=2.7
   - pyyaml>=6
   - rich>=13
   - scipy>=1.13
-  - snakemake>=9.10
+  - snakemake>=9.11.4
   - snakemake-executor-plugin-slurm>=2.8
-  - typer>=0.12
+  - typer>=0.15.4
   - pip
   - pip:
       - fluidfoam>=0.3.1
+      - pyfoam>=2026.6

@@ -7,8 +7,8 @@ training: {duration: 40}
 
 tasks:
   calm:
-    duration: 160
-    score_from: 140
+    duration: 180
+    score_from: 160
     steady: all
     overrides:
       constant/transportProperties: {nu: 0.0025}

@@ -52,7 +52,11 @@ def tiny_channel(folder, **control):
     shutil.copytree(ROOT / "foam_cases/channel", folder)
     counts = {"nRing": 5, "nTop": 18, "nFront": 10, "nRear": 10, "nUp": 2, "nDown": 16, "nWall": 3}
     dictionaries.override(folder / "system/blockMeshDict", counts)
-    settings = yaml.safe_load((folder / "control.yaml").read_text()) | {"time_step": 0.05} | control
+    settings = (
+        yaml.safe_load((folder / "control.yaml").read_text())
+        | {"time_step": 0.05, "published": None}
+        | control
+    )
     (folder / "control.yaml").write_text(yaml.safe_dump(settings, sort_keys=False))
     return folder
 

@@ -39,7 +39,7 @@ def test_own_case_commands(foam, tmp_path):
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     subprocess.run(
         [shutil.which("bash"), "-e"],
-        input="\n".join(blocks("docs/own-case.md", "sh")).encode(),
+        input="\n".join(blocks("docs/own-case.md", "sh") + blocks("docs/tables.md", "sh")).encode(),
         cwd=folder,
         env=os.environ | {"HOME": str(tmp_path), "PATH": path},
         check=True,

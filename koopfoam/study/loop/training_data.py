@@ -24,7 +24,7 @@ from koopman.trajectory import Array, Trajectory, positions
 # Of a model for calming.
 _MEMORY = 1.1  # periods that its delays cover
 _MOST_TERMS = 400
-_RIDGE = 1e-3
+_RIDGE = 1e-4
 
 
 def model_levels(settings: ModelSettings, layout: Layout) -> dict[str, list[float]]:
@@ -86,11 +86,8 @@ def _calming(settings: ModelSettings, runs: Sequence[Trajectory]) -> dict[str, A
     """One linear model, whose delays reach back over about a period, as far as the data allow."""
     least = smallest_lifting(settings, runs[0].input_names, runs[0].observation_names)
     per_delay, pairs = least.size - 1 + len(least.input_names), sum(len(run.inputs) for run in runs)
-    affordable = min(
-        (pairs - 2 * least.size) / (1.25 * per_delay + len(runs)),
-        _MOST_TERMS / per_delay,
-        MAX_DELAYS,
-    )
+    spare = 0.8 * pairs - per_delay - 1 - len(runs)  # validation refits to four fifths
+    affordable = min(spare / (per_delay + len(runs)), _MOST_TERMS / per_delay, MAX_DELAYS)
     delays = max(1, int(min(round(_MEMORY * period(runs)), affordable)))
     return {
         "order": 1,

@@ -24,10 +24,10 @@ from koopman.trajectory import Trajectory
 _TRACKING_HORIZON = 10  # intervals
 
 _HORIZON = 1.6  # periods
-_MEMORY = 7.5
+_MEMORY = 5
 _UPDATE_EVERY = 0.25
 _INPUT_PENALTY = 0.01
-_RATE_PENALTY = 5e-4  # on the change per period
+_RATE_PENALTY = 2.5e-4  # on the change per period
 _STILL = 0.01  # spreads, under which the uncontrolled flow counts as steady
 _LEAST_WEIGHT, _MOST_WEIGHT = 0.01, 10
 _SLOPE = 0.1  # of a minimised sum, beside the calming
@@ -106,7 +106,7 @@ def _swings(goal: Objective, model: Model, free: Trajectory) -> dict[str, float]
     if swings.max() < _STILL or not (cycle := return_lag(autocorrelation([scaled]))):
         return dict.fromkeys(names, 1.0)
     # Training inflates the spread of what the inputs push directly, such as a lift.
-    weights = fundamental_shares(free, cycle) / np.maximum(swings**2, 1 / _MOST_WEIGHT)
+    weights = fundamental_shares(free, cycle) / np.maximum(swings, 1 / _MOST_WEIGHT)
     return dict(zip(names, np.maximum(weights, _LEAST_WEIGHT).tolist(), strict=True))
 
 

@@ -110,9 +110,9 @@ def test_a_whole_patch_jet_equals_a_stock_flow_rate(foam, tmp_path):
     [
         ({"patch": "hot", "field": "T"}, "T", "((0 320) (0.2 330) (0.4 310))"),
         (
-            {"patch": "hot", "velocity": [0, 1e-4, 0]},
+            {"patch": "hot", "velocity": [0, 1e-4, 0], "rest": 0},
             "U",
-            "((0 (0 0.032 0)) (0.2 (0 0.033 0)) (0.4 (0 0.031 0)))",
+            "((0 (0 0 0)) (0.2 (0 0.033 0)) (0.4 (0 0.031 0)))",
         ),
     ],
     ids=["heater", "lid"],
