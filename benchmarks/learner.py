@@ -50,7 +50,9 @@ def learn(budget: int, episode: int, seed: int) -> dict[str, list[float]]:
 
 
 def main(
-    results: Annotated[Path, typer.Argument(help="Those of config/jets.yaml.")],
+    results: Annotated[
+        Path, typer.Argument(help="Those of config/jets.yaml, with one seed or more.")
+    ],
     steady: Annotated[float | None, typer.Option(help="The steady flow's drag.")] = None,
     seed: int = 1,
 ) -> None:

@@ -29,6 +29,8 @@ def test_a_case_passes_check_env_and_leaves_no_solver(foam, tmp_path):
     study_folder(tmp_path, TINY | {"tasks": tasks}, coupling="live", noise=0.01)
     with gymnasium.make("koopfoam.gym:Flow-v0", study=tmp_path / "study.yaml") as env:
         check_env(env.unwrapped)
+        env.reset()
+        env.step(np.zeros(1))
         folder = env.unwrapped._start.state.parent
         assert solvers_in(folder)
     assert not solvers_in(folder) and not folder.exists()

@@ -76,7 +76,7 @@ class Workspace:
         prepared = self.prepared
         # An adaptive time step lands only on the times at which fields are written.
         entries: dictionaries.Entries = {
-            "startTime": self._current[0].name,
+            **self.foam.version.starting(self._current[0].name),
             "endTime": self.time + intervals * self.interval,
             "writeInterval": self.interval * (1 if prepared.adaptive else write_every),
         }

@@ -51,6 +51,10 @@ class Version:
             return "foamRun"
         return control_dict.get("application", "pimpleFoam")
 
+    def starting(self, time: str) -> dict[str, str]:
+        """The entries that start a run at `time`, and count its write interval from there."""
+        return {"startTime": time} | ({"beginTime": time} if self.foundation else {})
+
     def mapped(self, field: str, table: str) -> dict[str, Any]:
         """The condition that takes a `field` from the files called `table` in `boundaryData`."""
         reading = {"mapMethod": "nearest", "setAverage": False, "fieldTable": table}

@@ -50,6 +50,8 @@ class ValidateJob(Job):
         """With no runs to spare: the same model fitted to less, and the data that it lacks."""
         fitting, lifting = self.fitting, model.lifting
         sizes = {"order": lifting.dictionary.order, "delays": lifting.delays}
+        if fitting.settings.purpose == "calm":  # its delays are as many as its data allow
+            sizes = {}
         penalties = {"ridge": model.ridge, "sharing": model.sharing}
         settings = fitting.settings.model_copy(update=sizes | penalties)
         cuts = [(run, 1 + 4 * len(run.inputs) // 5) for run in fitting.runs()]

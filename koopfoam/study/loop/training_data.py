@@ -86,7 +86,7 @@ def _calming(settings: ModelSettings, runs: Sequence[Trajectory]) -> dict[str, A
     """One linear model, whose delays reach back over about a period, as far as the data allow."""
     least = smallest_lifting(settings, runs[0].input_names, runs[0].observation_names)
     per_delay, pairs = least.size - 1 + len(least.input_names), sum(len(run.inputs) for run in runs)
-    spare = 0.8 * pairs - per_delay - 1 - len(runs)  # validation refits to four fifths
+    spare = 0.8 * pairs - per_delay - 1 - len(runs)  # a fifth more pairs than terms
     affordable = min(spare / (per_delay + len(runs)), _MOST_TERMS / per_delay, MAX_DELAYS)
     delays = max(1, int(min(round(_MEMORY * period(runs)), affordable)))
     return {
