@@ -78,10 +78,10 @@ def prepare(
     return prepared
 
 
-def _one_step(workspace: Workspace) -> Path:
+def _one_step(workspace: Workspace, digits: int) -> Path:
     """Run a single time step, and return the time folder that it writes in ASCII."""
     workspace.every_step = True
-    changes = {"stopAt": "writeNow", "writeFormat": "ascii", "writePrecision": 17}
+    changes = {"stopAt": "writeNow", "writeFormat": "ascii", "writePrecision": digits}
     with workspace.start(1, 1, changes)[0] as process:
         process.wait()
     return time_folders(workspace.folder)[-1]
@@ -101,7 +101,8 @@ def _require_patches(prepared: Prepared, mesh: Mesh, start: Path) -> None:
 
 def _learn_case(workspace: Workspace, start: Path) -> dict[str, Entries]:
     """Run the case as it is, to see its tables and its fields. Returns the inputs' conditions."""
-    prepared, after = workspace.prepared, _one_step(workspace)
+    # With more digits, v2412 cannot read back its own value for a probe outside the mesh.
+    prepared, after = workspace.prepared, _one_step(workspace, 15)
     prepared.version = workspace.log.build() or "unknown"
     initial = sorted(path.name for path in start.iterdir() if path.name != "uniform")
     prepared.written = [n for n in {*initial, "phi"} if (after / n).is_file()] + ["uniform/time"]
@@ -131,7 +132,7 @@ def _ready_start(prepared: Prepared, start: Path) -> None:
     for name, condition in prepared.conditions.items():
         actuator = prepared.control.inputs[name]
         if condition["type"] == ROTATING:
-            at_rest = {actuator.patch: {"value": "uniform (0 0 0)"}}
+            at_rest = {actuator.patch: condition | {"omega": 0, "value": "uniform (0 0 0)"}}
             dictionaries.append(start / actuator.field, {"boundaryField": at_rest})
 
 
@@ -149,7 +150,7 @@ def _learn_actuators(
             trial, values[None], np.where(prepared.layout.ramps, values, prepared.layout.rest)
         )
         try:
-            return _one_step(trial)
+            return _one_step(trial, 17)
         except SolverError as error:
             raise SolverError(
                 "inputs: the case runs, but not with these inputs. Check their levels, and that "

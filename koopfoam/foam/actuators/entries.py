@@ -41,8 +41,7 @@ def acting_condition(actuator: Actuator, own: Entries, scalar: bool) -> Entries 
             f"The {kind} condition on {actuator.patch} has no entry '{actuator.entry}'. Give a "
             f"`type` that has, or another entry. {suggest(actuator.entry, set(entries) - {'type'})}"
         )
-    # The case may keep the entry's own settings in a dictionary that OpenFOAM would read first.
-    return entries | {f"{actuator.entry}Coeffs": {}} if same else entries
+    return entries
 
 
 def pattern_of(actuator: Actuator, written: Entries, value: float, faces: int) -> Array | None:

@@ -45,9 +45,8 @@ def set_schedule(workspace: Workspace, schedule: Array, previous: Array) -> None
         pairs = dictionaries.render(list(zip(times, columns[name], strict=True)))
         table, own = {actuator.entry: f"table {pairs}"}, prepared.conditions[name]
         entries = tabled.setdefault((actuator.field, actuator.patches[0]), {})
-        entries |= own | entries | table
-        if (coefficients := f"{actuator.entry}Coeffs") in own:
-            entries[coefficients] = table
+        # A field may keep the entry's last table in a dictionary that OpenFOAM would read first.
+        entries |= own | entries | table | {f"{actuator.entry}Coeffs": table}
     mapped = [s for s in prepared.surfaces if (s.field, s.patch) not in tabled]
     for surface, folder in zip(mapped, data_folders(workspace, mapped), strict=True):
         for time, row in zip(times, rows, strict=True):

@@ -75,7 +75,10 @@ class Installation:
             raise UserError(f"There is no program '{words[0]}'. Check its name, or install it.")
         if ranks == 1:
             return [path, *words[1:]]
-        return self.command(self.launcher.command([path, *words[1:], "-parallel"], ranks), folder)
+        launching = self.launcher.command([path, *words[1:], "-parallel"], ranks)
+        self.command(launching, folder)
+        # Called by its full path, mpirun would put /usr/lib, with Debian's OpenFOAM, first.
+        return launching
 
 
 def _has_programs(environment: dict[str, str]) -> bool:
