@@ -2,7 +2,7 @@ import os
 from pathlib import Path
 
 os.environ["OPENBLAS_NUM_THREADS"] = "1"  # before numpy loads
-os.environ["OMPI_MCA_mpi_yield_when_idle"] = "1"  # ranks share their cores with other tests
+os.environ.update(OMPI_MCA_mpi_yield_when_idle="1")  # ranks share their cores with other tests
 
 import pytest  # noqa: E402
 from hypothesis import settings  # noqa: E402

@@ -1,0 +1,62 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from koopfoam.plants.base import Layout
+from koopfoam.study.jobs.alarms import alarms
+from koopfoam.study.loop.controllers import make_controller
+from koopfoam.study.loop.training_data import fit_model
+from koopfoam.study.loop.tuning import tune
+from koopfoam.study.settings.schema import Study
+from tests.systems import simulate, switching
+
+
+def cycle(z, u):
+    turn = np.array([[np.cos(0.4), -np.sin(0.4)], [np.sin(0.4), np.cos(0.4)]])
+    return (1.05 - 0.05 * z @ z) * turn @ z + [0.05 * u[0], 0]
+
+
+@pytest.mark.parametrize(
+    "aim", [{"steady": "all"}, {"minimise": {"a": 1}, "limits": {"b": [None, 0]}}]
+)
+def test_the_automatic_settings_are_free_of_units(aim):
+    def first_input(seconds, volts, metres):
+        def scaled(run):
+            return replace(
+                run,
+                interval=seconds,
+                inputs=volts * run.inputs,
+                observations=metres * run.observations,
+            )
+
+        runs, free = (
+            [scaled(simulate(cycle, switching(400)))],
+            scaled(simulate(cycle, np.zeros(200))),
+        )
+        layout = Layout(
+            interval=seconds, inputs={"u": {"levels": [-volts, 0, volts]}}, observations=["a", "b"]
+        )
+        study = Study(study="s", plant="burgers", tasks={"t": {"duration": 1} | aim})
+        model, settings = fit_model(runs, study.models["auto"], layout), study.controllers["tuned"]
+        tuned = tune(study.tasks["t"], settings, layout, model, runs, free)
+        assert tuned.period == pytest.approx(2 * np.pi / 0.4, rel=0.05)
+        controller = make_controller(settings, tuned, 1, None, model)
+        near = replace(free, observations=0.002 * free.observations)
+        return [controller.step(near.window(0, end))[0] / volts for end in range(180, 190)]
+
+    plain = first_input(1, 1, np.ones(2))
+    assert np.abs(plain).min() < 0.99  # or they would agree by standing at a bound
+    assert first_input(1e-3, 500, np.array([1e4, 1e-3])) == pytest.approx(plain, abs=1e-5)
+
+
+def test_an_unhealthy_job_is_warned_of():
+    def said(**changes):
+        fine = {"courant": 0.8, "continuity": 1e-5, "bounded": {}}
+        health = {"baseline": fine, "training/run0": fine | changes}
+        return " ".join(alarms({"tasks": {}, "job_notices": {}, "flows": {}, "health": health}))
+
+    assert not said(courant=1.5, continuity=5e-5)
+    assert "Courant number to 2.5 in training/run0, from 0.8" in said(courant=2.5)
+    assert "continuity error to 0.001" in said(continuity=1e-3)
+    assert "had to bound k in training/run0" in said(bounded={"k": 3})

@@ -1,0 +1,47 @@
+"""Every ready case runs live to a report with its pictures, on whichever OpenFOAM is sourced."""
+
+import json
+
+import numpy as np
+import pytest
+
+from koopfoam.opening import spun_up
+from koopfoam.study.settings.schema import Study
+from tests.cases import ROOT, TINY, snakemake, study_folder
+
+pytestmark = pytest.mark.usefixtures("foam")
+
+
+@pytest.mark.quick
+@pytest.mark.parametrize(("name", "ranks"), [("channel", 2), ("heated_cavity", 1), ("pinball", 1)])
+def test_a_live_step_can_be_drawn(tmp_path, name, ranks):
+    case, control = str(ROOT / "foam_cases" / name), {"spin_up": 0, "kick": 0}
+    study = Study(study="a", case=case, control=control, coupling="live", ranks=ranks)
+    with spun_up(study) as start:
+        with start.plant() as plant:
+            plant.step(plant.layout.levels.highest)
+            plant.save(tmp_path / "frames")
+        start.rig.draw(tmp_path / "frames", start.state, tmp_path / "flow.npz")
+    vorticity = np.load(tmp_path / "flow.npz")["vorticity"]
+    assert vorticity.min() < -1 and vorticity.max() > 1
+
+
+def test_one_aim_is_a_whole_study_and_can_run_on_a_changed_flow(tmp_path):
+    thinner = {"constant/transportProperties": {"nu": 0.008}}
+    study = {key: TINY[key] for key in ("study", "case", "overrides")} | {
+        "control": {"spin_up": 60, "time_step": 0.125},
+        "coupling": "auto",
+        "training": {"duration": 150, "runs": 1},
+        "tasks": {"calm": {"duration": 120, "steady": "all", "overrides": thinner}},
+    }
+    snakemake(study_folder(tmp_path, study))
+    task = json.loads((tmp_path / "results/tiny/summary.json").read_text())["tasks"]["calm"]
+    loop = task["controllers"]["tuned"]
+    assert loop["cost"] < 0.5 * task["uncontrolled"]["cost"]
+    assert loop["mean"]["Cd"] < task["uncontrolled"]["mean"]["Cd"]
+    assert 5 < loop["chosen"]["period"] < 9
+    assert (
+        "0.008"
+        in (tmp_path / "results/tiny/flows/calm/case/constant/transportProperties").read_text()
+    )
+    assert "The training data show a period" in (tmp_path / "results/tiny/report.html").read_text()
