@@ -120,7 +120,10 @@ def measure_linear(results: Path) -> Iterator[Row]:
     )
     detail = f"{1000 * mean:.2f} ms against {1000 * interval:.0f}"
     yield Row(
-        "The same, learning online, over the solver's interval", mean / interval, "< 0.05", detail
+        "The same, learning online, over the solver's interval",
+        float(mean / interval),
+        "< 0.05",
+        detail,
     )
 
 

@@ -26,3 +26,10 @@ def test_stored_settings_are_still_understood(folder):
         validated(Control, read_yaml(folder / "control.yaml"), "sample").inputs["omega"].rest == 0
     )
     assert load_plan([folder / "study.yaml"]).study.controllers["bilinear"].horizon == 3
+
+
+def test_a_stored_estimate_still_reads_what_is_not_measured():
+    folder = ROOT / "tests/stored/2"
+    model, (run,) = load_model(folder / "model.npz"), read_trajectories(folder / "run.csv", ["u"])
+    estimate = model.lifting.states(run) @ model.outputs[model.output_names.index("e")]
+    assert np.corrcoef(estimate, run.column("e")[1:])[0, 1] > 0.95

@@ -35,7 +35,8 @@ class ValidateJob(Job):
             notify(f"The model is not validated. {error}")
             return {}
         ratio, names = results["held_out"].ratio, model.observation_names
-        warn_if_useless(ratio, f"The model '{_last_word(self.model)}'")
+        first = ", before it learns online," * (self.fitting.settings.purpose == "calm")
+        warn_if_useless(ratio, f"The model '{_last_word(self.model)}'{first}")
         runs = {
             name: {
                 "ratio": result.ratio,
