@@ -65,7 +65,7 @@ def measure_tuned(results: Path) -> Iterator[Row]:
     yield _faster("tuned, against CasADi with IPOPT", "≥ 50", ours, np.array(seconds), 50)
     yield Row(
         "The same: our summed cost over its",
-        costs[0] / costs[1],
+        float(costs[0] / costs[1]),
         "≤ 1.001",
         f"{len(seconds)} states",
     )
@@ -101,7 +101,10 @@ def measure_linear(results: Path) -> Iterator[Row]:
     pair = controller(), Osqp(controller())
     apart = max(abs(pair[0].step(*moment) - pair[1].step(*moment))[0] for moment in loop)
     yield Row(
-        "The same: largest difference, over the bound", apart / layout.levels.highest[0], "", ""
+        "The same: largest difference, over the bound",
+        float(apart / layout.levels.highest[0]),
+        "",
+        "",
     )
 
     assert tuned.online
@@ -129,4 +132,4 @@ def measure_linear(results: Path) -> Iterator[Row]:
 
 def _faster(what: str, target: str, ours: Array, theirs: Array, share: int) -> Row:
     own, other = (1000 * np.percentile(seconds, share) for seconds in (ours, theirs))
-    return Row(what, other / own, target, f"{own:.3g} ms against {other:.3g}")
+    return Row(what, float(other / own), target, f"{own:.3g} ms against {other:.3g}")
