@@ -36,6 +36,7 @@ class Aims:
             + problem.steady_weights.sum()
             + np.abs(problem.slopes) @ spread[problem.minimised]
         )
+        self.negligible = 1e-13 * self.size  # a cost that is not worth lowering
         stiffness = np.sqrt(LIMIT_WEIGHT * (self.size or 1)) / spread[problem.limited]
         self.linear = bool(problem.minimised)
         summed = (problem.slopes @ outputs[problem.minimised])[None][: self.linear]

@@ -69,7 +69,7 @@ class BilinearMPC(KoopmanMPC):
         if (
             not self._convex
             and (seeded or best.cost == np.inf)
-            and best.cost > 1e-13 * self._aims.size
+            and best.cost > self._aims.negligible
         ):
             if self._sequences <= _MAX_SEEDING_SEQUENCES:
                 start = self._tree.solve(state, targets, previous).inputs

@@ -33,7 +33,6 @@ class Descent:
         self._aims, self._dynamics, self._shape = aims, Dynamics.of(model), (horizon, m)
         self._outputs = np.ascontiguousarray(aims.rows.T)
         self._own_hessian = moves.penalties.T @ moves.penalties
-        self.negligible = 1e-13 * aims.size
 
         # All inputs' segments in one table. An input's segment is its first plus the kinks below.
         segments, span = [levels.segments(i) for i in range(m)], moves.spans
@@ -59,7 +58,9 @@ class Descent:
         """Improve feasible `inputs` (horizon, m). The cost is inf where the model diverges."""
         point = self._evaluate(inputs.ravel() / self._moves.span)
         for _ in range(_MAX_ITERATIONS):
-            if not self.negligible < point.cost < np.inf or not (better := self._improve(point)):
+            if not self._aims.negligible < point.cost < np.inf or not (
+                better := self._improve(point)
+            ):
                 break
             point = better
         return Plan(self._moves.inputs(point.inputs), point.cost)

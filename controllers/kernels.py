@@ -135,10 +135,6 @@ def _adjoints(
     """
     steps, (anchors, head, size), r = len(weights), rows.shape, len(outputs)
     found = np.zeros((steps, anchors + scaling.shape[1], steps * r))
-    # The first step at which the plan has a say in what each delay is given.
-    reached = np.zeros(size - head, np.intp)
-    for i, source in enumerate(sources):
-        reached[i] = 0 if source < 0 else 1 if source < head else reached[source - head] + 1
     # Each output's gradient in the state after step k: in its head, and in its delays.
     heads, tails, each = (
         np.zeros((steps * r, head)),
@@ -156,13 +152,13 @@ def _adjoints(
                     each[i] = _dot(rows[j, i], states[k])
                 for n in range(first, steps * r):
                     found[k, j, n] = _dot(heads[n], each)
-        earlier = heads[first:] @ mixed(rows, weights[k]) if k else np.empty((steps * r, size))
+        earlier = heads[first:] @ mixed(rows, weights[k]) if k else np.zeros((steps * r, size))
         for i in range(size - head):
             source = sources[i]
             if source < 0:
                 for n in range(first, steps * r):
                     found[k, anchors + ~source, n] = tails[n, i] / scaling[1, ~source]
-            elif reached[i] <= k:
+            else:
                 for n in range(first, steps * r):
                     earlier[n - first, source] += tails[n, i]
         for n in range(first, steps * r):

@@ -8,7 +8,7 @@ import yaml
 from typer import Argument, Option
 
 from koopfoam.files.folders import atomic_folder, remove
-from koopfoam.files.settings import read_yaml, require_snakemake_reads, validated
+from koopfoam.files.settings import one_line, read_yaml, require_snakemake_reads, validated
 from koopfoam.files.text import write_text
 from koopfoam.foam.case.control import Control
 from koopfoam.foam.case.copying import copy_case
@@ -99,7 +99,7 @@ def add_case(
         head=yaml.safe_dump({"study": name, "case": str(target)}, sort_keys=False),
         training=1200 * draft.interval,
         task=120 * draft.interval,
-        track=yaml.safe_dump({draft.tracked: 0}, default_flow_style=True).strip(),
+        track=one_line({draft.tracked: 0}),
     )
     write_text(study, text)
     say(f"Check the lines marked GUESS in {target / own.name} and {study}. Then run:")

@@ -96,12 +96,16 @@ def read_yaml(path: Path) -> dict[str, Any]:
         return _plain(data, iter(range(_MAX_VALUES)), 0)
 
 
+def one_line(data: list | dict) -> str:
+    """`data` as YAML, in brackets or braces."""
+    return yaml.safe_dump(data, default_flow_style=True, sort_keys=False, width=1e9).strip()
+
+
 def set_entries(path: Path, entries: Mapping[str, Any]) -> None:
     """Set top-level `entries` in a YAML file. The rest of it stays as it was typed."""
     text = read_text(path).rstrip("\n") + "\n"
     for key, value in json.loads(json.dumps(entries)).items():
-        flow = yaml.safe_dump([value], default_flow_style=True, sort_keys=False, width=1e9)
-        line = f"{key}: {flow.strip()[1:-1]}\n"
+        line = f"{key}: {one_line([value])[1:-1]}\n"
         found = re.search(rf"(?m)^{re.escape(key)}\s*:.*\n([ \t].*\n)*", text)
         text = text[: found.start()] + line + text[found.end() :] if found else text + line
     write_text(path, text)

@@ -111,11 +111,8 @@ def _agreed(clock: Clock, columns: Sequence[Column]) -> Clock:
         return folded(name_and_unit(column.title)[0]).rstrip("0123456789.")
 
     for place, column in enumerate(columns, 1):
-        if (
-            column is not clock.column
-            and stem(column) == stem(clock.column) != "t"
-            or (column is not clock.column and column.title == clock.column.title)
-        ):
+        twin = column.title == clock.column.title or stem(column) == stem(clock.column) != "t"
+        if twin and column is not clock.column:
             slack = 0.25 * np.nanmedian(np.abs(np.diff(clock.times)))
             if (apart := np.abs(_clock(column).times - clock.times) > slack).any():
                 raise UserError(

@@ -3,11 +3,11 @@
 import re
 import tempfile
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import yaml
 from pydantic import BaseModel
 
+from koopfoam.files.settings import one_line
 from koopfoam.foam.case.copying import copy_case
 from koopfoam.foam.case.meshing import cell_centres, make_mesh
 from koopfoam.foam.case.outline import (
@@ -68,7 +68,7 @@ def draft_control(foam: Installation, case: Path, entries: Entries, log: Log) ->
         f"spin_up: {200 * interval:g}  # GUESS: the time to settle. `koopfoam measure` finds it",
     ]
     if mesh:
-        lines.append(f"mesh: {_flow(mesh)}  # GUESS")
+        lines.append(f"mesh: {one_line(mesh)}  # GUESS")
     lines.append("inputs:")
     for guess in inputs:
         mark = "  # or" if guess.spare else " "
@@ -114,12 +114,8 @@ def _try_case(
     return _Findings(inputs, observations, {_PROBES: probes | {"probeLocations": places}})
 
 
-def _flow(data: Any) -> str:
-    return yaml.safe_dump(data, default_flow_style=True, sort_keys=False, width=1e9).strip()
-
-
 def _entry(name: str, settings: BaseModel) -> str:
     given = settings.model_dump(mode="json", exclude_unset=True, exclude_none=True)
-    return _flow(
+    return one_line(
         {name: dict(sorted(given.items(), key=lambda item: item[0] in ("levels", "rest")))}
     )[1:-1]

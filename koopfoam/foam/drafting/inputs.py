@@ -54,10 +54,10 @@ def guess_inputs(case: Path, folder: Path) -> list[Guess]:
     """The rotating walls in the time `folder`, or else the most promising other actuator."""
     names = [name for name in ("U", "p", "p_rgh", "T", "C") if (folder / name).exists()]
     fields = {name: dictionaries.boundary_conditions(folder / name) for name in names}
-    faces = fields.pop("C")
+    faces, mesh = fields.pop("C"), Mesh(case)
     patches = [
         _Patch(name, patch["type"], centres, {field: each[name] for field, each in fields.items()})
-        for name, patch in dictionaries.patches(case).items()
+        for name, patch in mesh.patches.items()
         if len(centres := vectors(faces[name].get("value", "")))
     ]
     walls = [patch for patch in patches if patch.velocity["type"] == ROTATING]
@@ -69,7 +69,7 @@ def guess_inputs(case: Path, folder: Path) -> list[Guess]:
     others = [
         *_entries(patches),
         *_heaters(patches),
-        *_round_walls(patches, speed, _depth(Mesh(case), patches)),
+        *_round_walls(patches, speed, _depth(mesh, patches)),
         *_velocities(patches),
         *_pressures(patches),
     ]

@@ -95,14 +95,10 @@ def tune(
 def _swings(goal: Objective, model: Model, free: Trajectory) -> dict[str, float]:
     """Weights for the steady observations: how plainly each shows the flow's own oscillation."""
     names = list(model.output_names if goal.steady == "all" else goal.steady)
-    free, spreads = (
-        free.select(free.input_names, names),
-        dict(zip(model.output_names, model.spreads, strict=True)),
-    )
-    swings = free.observations.std(axis=0) / [spreads[name] for name in names]
-    scaled = (free.observations - free.observations.mean(axis=0)) / [
-        spreads[name] for name in names
-    ]
+    free = free.select(free.input_names, names)
+    spreads = model.spreads[[model.output_names.index(name) for name in names]]
+    swings = free.observations.std(axis=0) / spreads
+    scaled = (free.observations - free.observations.mean(axis=0)) / spreads
     if swings.max() < _STILL or not (cycle := return_lag(autocorrelation([scaled]))):
         return dict.fromkeys(names, 1.0)
     # Training inflates the spread of what the inputs push directly, such as a lift.
