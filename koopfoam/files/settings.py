@@ -65,6 +65,7 @@ class _Loader(yaml.SafeLoader):
 
 
 _Loader.add_constructor("tag:yaml.org,2002:float", _Loader.construct_number)
+yaml.SafeDumper.add_representer(_Number, yaml.SafeDumper.represent_float)
 
 
 for _tag, _pattern in {

@@ -111,7 +111,7 @@ def test_warns_of_a_model_that_is_no_better_than_nothing_changes():
 def test_refuses_a_level_with_too_little_data():
     run = simulate(linear, [-1, 1] * 30 + [0])
     with pytest.raises(UserError, match="level 0 of u has 1 snapshot"):
-        fit(run, order=1, delays=0)
+        fit(run, levels={"u": [-1, 0, 1]}, order=1, delays=0)
 
 
 def test_refuses_an_observation_that_is_not_finite():

@@ -105,26 +105,27 @@ def test_a_whole_patch_jet_equals_a_stock_flow_rate(foam, tmp_path):
 
 
 @pytest.mark.quick
-@pytest.mark.parametrize(
-    ("actuator", "field", "table"),
-    [
-        ({"patch": "hot", "field": "T"}, "T", "((0 320) (0.2 330) (0.4 310))"),
-        (
-            {"patch": "hot", "velocity": [0, 1e-4, 0], "rest": 0},
-            "U",
-            "((0 (0 0 0)) (0.2 (0 0.033 0)) (0.4 (0 0.031 0)))",
-        ),
-    ],
-    ids=["heater", "lid"],
-)
-def test_a_ramped_value_equals_a_stock_table(foam, tmp_path, actuator, field, table):
+def test_a_ramped_heater_equals_a_stock_table(foam, tmp_path):
     case = shutil.copytree(ROOT / "foam_cases/heated_cavity", tmp_path / "case")
-    inputs = {"heater": None, "u": actuator | {"levels": [310, 320, 330], "ramp": True}}
-    bench = Bench(case, tmp_path, control={"inputs": inputs})
+    bench = Bench(case, tmp_path)
     live, scheduled = bench.live([330, 310])[-1], bench.scheduled([330, 310])[-1]
-    stock = {"type": "uniformFixedValue", "uniformValue": f"table {table}"}
-    theirs = by_hand(foam, case, field, "hot", stock, 0.4, "probes", "T")
+    stock = {"type": "uniformFixedValue", "uniformValue": "table ((0 320) (0.2 330) (0.4 310))"}
+    theirs = by_hand(foam, case, "T", "hot", stock, 0.4, "probes", "T")
     assert np.allclose([live[:3], scheduled[:3]], list(theirs.values()), rtol=0, atol=1e-6)
+
+
+@pytest.mark.quick
+def test_a_ramped_lid_equals_a_stock_table(foam, tmp_path):
+    """Not in the cavity, where the last bit of a table's entry moves a probe by 4e-6."""
+    lid = {"patch": "cylinder", "velocity": [0.3, 0.1, 0], "levels": [-1, 0, 2], "ramp": True}
+    case = tiny_case(tmp_path / "case", inputs={"omega": None})
+    dictionaries.append(case / "0/U", {"boundaryField": {"cylinder": {"type": "noSlip"}}})
+    bench = Bench(case, tmp_path, control={"inputs": {"omega": None, "lid": lid}})
+    live, scheduled = bench.live([2, -1])[-1], bench.scheduled([2, -1])[-1]
+    table = "table ((0 (0 0 0)) (0.25 (0.6 0.2 0)) (0.5 (-0.3 -0.1 0)))"
+    stock = {"type": "uniformFixedValue", "uniformValue": table}
+    theirs = by_hand(foam, case, "U", "cylinder", stock, 0.5, "forceCoeffs", None)
+    assert np.allclose([live[:2], scheduled[:2]], [theirs["Cl"], theirs["Cd"]], rtol=0, atol=1e-8)
 
 
 @pytest.mark.quick
