@@ -21,8 +21,11 @@ class Ipopt:
         inputs, start = casadi.MX.sym("u", horizon), casadi.MX.sym("x", model.lifting.size)
         targets, state, cost = casadi.MX.sym("r", horizon), start, 0
         matrices = [casadi.sparsify(casadi.DM(matrix)) for matrix in model.matrices]
+        u = casadi.SX.sym("u")
+        shapes = [casadi.pw_lin(u, levels, row) for row in np.eye(len(levels))]
+        weights = casadi.Function("hats", [u], shapes)
         for k in range(horizon):
-            hats = [casadi.pw_lin(inputs[k], levels, row) for row in np.eye(len(levels))]
+            hats = weights(inputs[k])
             state = sum(hat * (matrix @ state) for hat, matrix in zip(hats, matrices, strict=True))
             cost += (casadi.dot(output, state) - targets[k]) ** 2
         quiet = {"print_time": False, "ipopt.print_level": 0, "ipopt.sb": "yes"}
