@@ -52,7 +52,7 @@ def _race(start: Start, model: Model, ranks: int, target: str) -> Iterator[Row]:
         plant.record_steps()
         plant.run(runs[0].inputs)
 
-    live, bare = in_turn(loop, scheduled, rounds=3)
+    live, bare = in_turn(loop, scheduled, rounds=7)
     detail = f"{live:.2f} s against {bare:.2f}, {_STEPS} intervals"
     yield Row(
         f"Live loop with MPC on {ranks} rank(s), over the bare solver", live / bare, target, detail

@@ -1,7 +1,5 @@
 """Large inputs: a long log, many observations, and a long loop."""
 
-import subprocess
-import sys
 import tempfile
 from collections.abc import Iterator
 from functools import partial
@@ -9,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from benchmarks.release import figures, released
 from benchmarks.timing import Row, in_turn, seconds
 from controllers import BilinearMPC, Objective
 from koopfoam import read_trajectories
@@ -38,7 +37,7 @@ for column in z.T:
     column += 0.01 * random.normal(size=rows)
 began = time.perf_counter()
 fit(Trajectory(1.0, u, z, ("u",), tuple(f"z{i}" for i in range(count))))
-print(time.perf_counter() - began, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024)
+print([time.perf_counter() - began, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024])
 """
 
 
@@ -64,24 +63,21 @@ def measure_reading(_: Path) -> Iterator[Row]:
                 comments="",
             )
             ours, theirs = in_turn(
-                partial(read_trajectories, path, ["u"]), partial(pandas.read_csv, path), rounds=3
+                partial(read_trajectories, path, ["u"]), partial(pandas.read_csv, path), rounds=9
             )
             what = f"A million rows of {digits} digits, over pandas.read_csv"
             yield Row(what, ours / theirs, "≤ 2", f"{ours:.2f} s against {theirs:.2f}")
 
 
 def measure_choosing(_: Path) -> Iterator[Row]:
-    def cost(observations: int) -> list[float]:
-        printed = subprocess.check_output(
-            [sys.executable, "-W", "ignore", "-c", _CHOOSING, str(observations)]
-        )
-        return list(map(float, printed.split()))
-
-    few, _megabytes = cost(8)
-    for observations in 151, 500:
-        time, megabytes = cost(observations)
-        what = f"Choosing a model from {observations} observations, over 8"
-        yield Row(what, time / few, "≈ 1", f"{time:.1f} s and {megabytes:.0f} MB, from 40,000 rows")
+    few = figures(Path.cwd(), "-c", _CHOOSING, "8")[0]
+    with released() as old:
+        for count in "151", "500":
+            ours, then = (figures(code, "-c", _CHOOSING, count) for code in (Path.cwd(), old))
+            what = f"Choosing a model from {count} observations, over the released commit"
+            for kind, unit, a, b in zip(("time", "memory"), ("s", "MB"), ours, then, strict=True):
+                yield Row(f"{what}: {kind}", a / b, "< 0.33", f"{a:.3g} {unit} against {b:.4g}")
+            yield Row("The same: time, over that from 8", ours[0] / few, "≈ 1", f"{few:.3g} s")
 
 
 def measure_long_loop(results: Path) -> Iterator[Row]:

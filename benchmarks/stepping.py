@@ -1,12 +1,5 @@
 """The recommended controllers, a whole step at a time, beside their peers."""
 
-import io
-import json
-import os
-import subprocess
-import sys
-import tarfile
-import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -14,6 +7,7 @@ import numpy as np
 
 from benchmarks import replay
 from benchmarks.peers import Ipopt, Osqp
+from benchmarks.release import figures, released
 from benchmarks.timing import Row
 from controllers import BilinearMPC, Objective
 from koopfoam.files.text import read_json
@@ -24,26 +18,16 @@ from koopfoam.study.settings.schema import Study
 from koopman import OnlineLearner, Trajectory, load_model
 from koopman.trajectory import Array
 
-_RELEASED = "b8baf4b"
 _ROUNDS = 5
 _LIFT = Objective({"Cl": 1})
 
 
 def measure_tuned(results: Path) -> Iterator[Row]:
-    with tempfile.TemporaryDirectory() as released:
-        archive = subprocess.check_output(["git", "archive", _RELEASED])
-        tarfile.open(fileobj=io.BytesIO(archive)).extractall(released, filter="data")  # noqa: SIM115
-
-        def run(code: str) -> list[float]:
-            command = [sys.executable, "-P", replay.__file__, str(results)]
-            return json.loads(
-                subprocess.check_output(command, env=os.environ | {"PYTHONPATH": code})
-            )
-
-        # Each state's median over the rounds, which leaves out the machine's own hiccups.
-        ours, then = np.median(
-            [[run(str(Path.cwd())), run(released)] for _ in range(_ROUNDS)], axis=0
-        )
+    with released() as old:
+        script = replay.__file__, str(results)
+        rounds = [[figures(code, *script) for code in (Path.cwd(), old)] for _ in range(_ROUNDS)]
+    # Each state's median over the rounds, which leaves out the machine's own hiccups.
+    ours, then = np.median(rounds, axis=0)
     for share, target in (50, "≥ 6"), (99, "≥ 10"):
         yield _faster(
             f"tuned, {share}th percentile, against the released commit", target, ours, then, share

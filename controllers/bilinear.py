@@ -33,6 +33,7 @@ class BilinearMPC(KoopmanMPC):
         self._convex = model.form == "appended"
         exact = self._convex and not problem.limited
         self._solver = (Condensed if exact else Descent)(model, problem, self._aims)
+        self._shortcut = self._solver.shortcut() if isinstance(self._solver, Condensed) else None
         self._corners = [
             np.unique([low, *levels, high])
             for low, levels, high in zip(
@@ -50,9 +51,12 @@ class BilinearMPC(KoopmanMPC):
     def solve(self, state: Array, targets: Array, previous: Array) -> Plan:
         return self._solve(state, targets, previous, seeded=True)
 
-    def _carry_on(self, state: Array, targets: Array, previous: Array) -> Plan:
+    def _carry_on(self, state: Array, targets: Array, previous: Array) -> Array:
+        if self._shortcut and (inputs := self._shortcut(state, targets, previous)) is not None:
+            self._last = inputs
+            return inputs
         seeded = self._last is None or self._sequences <= LEAVES_UNCUT
-        return self._solve(state, targets, previous, seeded)
+        return self._solve(state, targets, previous, seeded).inputs
 
     def _warm_up(self, state: Array, targets: Array, previous: Array) -> None:
         self._solver.pose(state, targets + 1, previous)

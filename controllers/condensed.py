@@ -1,5 +1,7 @@
 """The exact optimum for a model that is linear in its inputs: one quadratic programme."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from controllers.aims import Aims
@@ -14,6 +16,7 @@ class Condensed:
 
     def __init__(self, model: Model, problem: Problem, aims: Aims) -> None:
         moves = self._moves = Moves(problem)
+        self._problem = problem
         self._aims, horizon, m = aims, problem.horizon, len(problem.input_names)
         # About the lowest inputs. The rest of an input enters through the state's constant.
         lowest = problem.levels.lowest
@@ -33,6 +36,31 @@ class Condensed:
         self._free, self._forced = np.vstack(free), forced.reshape(-1, horizon * m)
         forced = forced * (np.arange(len(rows)) < aims.fixed)[:, None, None]
         self._pull = np.ascontiguousarray(forced.reshape(-1, horizon * m).T)
+
+    def shortcut(self) -> Callable[[Array, Array, Array], Array | None] | None:
+        """Takes what `pose` does, and gives the optimum's inputs unless they would meet a bound.
+
+        That optimum is one matrix times those arguments, if there is no rate limit and the resting
+        input does not move with the reference.
+        """
+        moves, problem, r = self._moves, self._problem, len(self._problem.tracked)
+        if problem.rate_limited or 0 < r < self._aims.fixed or not np.isfinite(self._hessian).all():
+            return None
+        at_rest, per_previous = moves.pulls(problem.rest)
+        per_target = self._pull.reshape(len(self._pull), problem.horizon, -1)[..., :r]
+        per_target = (per_target * np.sqrt(problem.weights)).reshape(len(self._pull), -1)
+        with np.errstate(all="ignore"):
+            pulls = np.hstack([-self._pull @ self._free, per_target, per_previous])
+            pulls[:, 0] += at_rest - self._slope  # a state's first entry is 1
+            law = moves.span[:, None] * np.linalg.solve(self._hessian, pulls)
+        low, high = (np.tile(bound, problem.horizon) for bound in (problem.lowest, problem.highest))
+
+        def optimum(*posed: Array) -> Array | None:
+            inputs = law @ np.concatenate(posed, axis=None)
+            within = ((low <= inputs) & (inputs <= high)).all()
+            return inputs.reshape(problem.horizon, -1) if within else None
+
+        return optimum
 
     def pose(self, state: Array, targets: Array, previous: Array) -> None:
         """Set the lifted `state`, the tracked `targets` (horizon, r) and the `previous` input."""

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from controllers.aims import Aims
-from controllers.kernels import Dynamics, anchor_weights, linearised, predict
+from controllers.kernels import Dynamics, anchor_weights, curvature, linearised, predict
 from controllers.moves import Moves
 from controllers.objective import Plan, Problem
 from koopman.model import Model
@@ -22,6 +22,7 @@ class _Point(NamedTuple):
     pulls: Array  # (horizon rows,): half the cost's slope in each output
     weights: Array  # (horizon, anchors)
     states: Array  # (horizon + 1, size)
+    products: Array  # (horizon, anchors, head)
 
 
 class Descent:
@@ -50,7 +51,7 @@ class Descent:
 
     def pose(self, state: Array, targets: Array, previous: Array) -> None:
         """Set the lifted `state`, the tracked `targets` (horizon, r) and the `previous` input."""
-        self._state = state
+        self._state = np.ascontiguousarray(state)  # another layout would be compiled anew
         self._targets, rest = self._aims.targets(targets)
         self._moves.pose(rest, previous)
 
@@ -73,18 +74,18 @@ class Descent:
             else np.zeros(len(at))
         )
         tables = self._first, self._kinks, self._slope
+        path = point.weights, point.states, point.products
         segments, jacobian, gradient = linearised(
-            *self._dynamics, *tables, aims.rows, at, point.weights, point.states, point.pulls, own
+            *self._dynamics, *tables, aims.rows, at, *path, point.pulls, own
         )
         if not aims.plain:  # a limit that is kept adds no curvature, and nor does a linear cost
             curved = point.pulls.reshape(self._targets.shape) != 0
             curved[:, : aims.fixed], curved[:, aims.limited.stop :] = True, False
             jacobian = jacobian * curved.ravel()
-        hessian = jacobian @ jacobian.T + self._own_hessian
-        size = hessian.trace() + (1e6 * np.abs(gradient).sum() if not aims.plain else 0)
+        extra = 0.0 if aims.plain else 1e6 * np.abs(gradient).sum()
+        hessian, size = curvature(jacobian, self._own_hessian, extra)
         if not 0 < size < np.inf:
             return None
-        hessian.flat[:: len(hessian) + 1] += 1e-12 * size
 
         # A step that ignores the kinks usually works. If not, stay where the model is smooth.
         enough = _TOLERANCE * (point.squares + aims.size * aims.linear)
@@ -118,7 +119,7 @@ class Descent:
             self._first, self._kinks, self._slope, self._offset, at, self._shape[0]
         )
         inputs = (at * moves.span).reshape(self._shape)
-        states = predict(*self._dynamics, self._state, inputs, weights)
+        states, products = predict(*self._dynamics, self._state, inputs, weights)
         errors, linear = states[1:] @ self._outputs - self._targets, 0.0
         if not aims.plain:
             errors[:, aims.limited] = aims.excess(errors[:, aims.limited])
@@ -132,4 +133,5 @@ class Descent:
             effort = moves.penalties @ at - moves.wanted
             squares += effort @ effort
         cost = squares + linear
-        return _Point(at, cost if abs(cost) < np.inf else np.inf, squares, pulls, weights, states)
+        cost = cost if abs(cost) < np.inf else np.inf
+        return _Point(at, cost, squares, pulls, weights, states, products)

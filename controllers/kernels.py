@@ -80,18 +80,21 @@ def _shift(sources: np.ndarray, scaling: Array, state: Array, inputs: Array, aft
 @compiled
 def predict(
     rows: Array, sources: np.ndarray, scaling: Array, state: Array, inputs: Array, weights: Array
-) -> Array:
-    """(steps + 1, size): `state` and what follows, under `inputs` with the anchors' `weights`."""
+) -> tuple[Array, Array]:
+    """(steps + 1, size): `state` and what follows, under `inputs` with the anchors' `weights`.
+
+    And (steps, anchors, head): what each anchor with a weight makes of each state.
+    """
     states = np.zeros((len(inputs) + 1, len(state)))
-    for i in range(len(state)):
-        states[0, i] = state[i]
+    products = np.zeros((len(inputs), len(rows), rows.shape[1]))
+    _copy(states[0], state)
     for k in range(len(inputs)):
         for j in range(len(rows)):
             if weights[k, j] != 0:
-                for i in range(rows.shape[1]):
-                    states[k + 1, i] += weights[k, j] * _dot(rows[j, i], states[k])
+                np.dot(rows[j], states[k], products[k, j])
+                _add(states[k + 1], weights[k, j], products[k, j])
         _shift(sources, scaling, states[k], inputs[k], states[k + 1])
-    return states
+    return states, products
 
 
 @compiled
@@ -124,6 +127,7 @@ def _adjoints(
     sources: np.ndarray,
     scaling: Array,
     states: Array,
+    products: Array,
     weights: Array,
     outputs: Array,
     needed: np.ndarray,
@@ -136,11 +140,7 @@ def _adjoints(
     steps, (anchors, head, size), r = len(weights), rows.shape, len(outputs)
     found = np.zeros((steps, anchors + scaling.shape[1], steps * r))
     # Each output's gradient in the state after step k: in its head, and in its delays.
-    heads, tails, each = (
-        np.zeros((steps * r, head)),
-        np.zeros((steps * r, size - head)),
-        np.empty(head),
-    )
+    heads, tails = np.zeros((steps * r, head)), np.zeros((steps * r, size - head))
     for k in range(steps - 1, -1, -1):
         first = k * r
         for n in range(r):
@@ -148,8 +148,7 @@ def _adjoints(
             _add(tails[first + n], 1.0, outputs[n, head:])
         for j in range(anchors):
             if needed[k, j]:
-                for i in range(head):
-                    each[i] = _dot(rows[j, i], states[k])
+                each = products[k, j] if weights[k, j] != 0 else rows[j] @ states[k]
                 for n in range(first, steps * r):
                     found[k, j, n] = _dot(heads[n], each)
         earlier = heads[first:] @ mixed(rows, weights[k]) if k else np.zeros((steps * r, size))
@@ -199,6 +198,7 @@ def linearised(
     at: Array,
     weights: Array,
     states: Array,
+    products: Array,
     pulls: Array,
     own: Array,
 ) -> tuple[np.ndarray, Array, Array]:
@@ -213,7 +213,7 @@ def linearised(
             sides[i, side] = _segment(first[i], kinks[i], at[i] + _ON_KINK * (1 - 2 * side))
             for j in range(weights.shape[1]):
                 needed[i // m, j] |= slope[sides[i, side], j] != 0
-    responses = _adjoints(rows, sources, scaling, states, weights, outputs, needed)
+    responses = _adjoints(rows, sources, scaling, states, products, weights, outputs, needed)
     segments, jacobian, gradient = np.empty(n, np.intp), np.empty((n, len(pulls))), np.empty(n)
     for i in range(n):
         for side in range(1 + (sides[i, 0] != sides[i, 1])):
@@ -224,3 +224,13 @@ def linearised(
                 for j in range(len(row)):
                     jacobian[i, j] = row[j]
     return segments, jacobian, gradient
+
+
+@compiled
+def curvature(jacobian: Array, own: Array, extra: float) -> tuple[Array, float]:
+    """The Gauss-Newton Hessian, made definite, and its size: its trace plus `extra`."""
+    hessian = jacobian @ jacobian.T + own
+    size = np.trace(hessian) + extra
+    for i in range(len(hessian)):
+        hessian[i, i] += 1e-12 * size
+    return hessian, size

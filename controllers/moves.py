@@ -42,6 +42,12 @@ class Moves:
             before[: len(previous)] = previous.clip(problem.lowest, problem.highest) / self.spans
             self._before = before[self._limited]
 
+    def pulls(self, rest: Array) -> tuple[Array, Array]:
+        """`wanted @ penalties`: the part (n,) from `rest`, and that (n, m) per previous input."""
+        inputs, changes = np.vsplit(self.penalties, 2)
+        wanted = np.tile(rest * self._roots[0], self._problem.horizon)
+        return wanted @ inputs, changes[: len(rest)].T * self._roots[1]
+
     def step(self, at: Array, hessian: Array, gradient: Array, low: Array, high: Array) -> Array:
         """The best step from `at` on a quadratic, between `low` and `high` and within the rates."""
         low, high = low - at, high - at

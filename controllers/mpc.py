@@ -102,17 +102,18 @@ class KoopmanMPC(ABC):
             if not isfinite(state @ state + previous @ previous):
                 recent.window(-model.lifting.delays - 2).require_finite("The controller's data")
             targets = problem.targets(reference or {})
-            targets -= self._drift.update(model, self._aims.tracked, state, previous)
-            return self._carry_on(state, targets, previous).inputs[0]
+            if targets.size:
+                targets -= self._drift.update(model, self._aims.tracked, state, previous)
+            return self._carry_on(state, targets, previous)[0]
 
     def _new_drift(self) -> "Drift":
         from controllers.drift import Drift  # compiled code is slow to import
 
         return Drift(self.horizon, len(self._problem.tracked), self._gain)
 
-    def _carry_on(self, state: Array, targets: Array, previous: Array) -> Plan:
-        """`solve`, one interval after the last time."""
-        return self.solve(state, targets, previous)
+    def _carry_on(self, state: Array, targets: Array, previous: Array) -> Array:
+        """The inputs that `solve` plans, one interval after the last time."""
+        return self.solve(state, targets, previous).inputs
 
     def _warm_up(self, state: Array, targets: Array, previous: Array) -> None:  # noqa: B027
         """Run whatever `solve` has compiled, and leave no trace."""

@@ -97,7 +97,7 @@ class Problem:
                 "Track at least one observation, or give another aim, with no negative weight or "
                 "penalty."
             )
-        self._rate_limited = bool(np.isfinite(self.max_change).any())
+        self.rate_limited = bool(np.isfinite(self.max_change).any())
         if not (self.max_change > 0).all():
             raise UserError("max_rate must be positive.")
         for name, low, high, known in zip(
@@ -135,6 +135,8 @@ class Problem:
 
     def targets(self, reference: Reference) -> Array:
         """(horizon, r): the reference for the coming steps. A short one holds its last value."""
+        if not self.tracked_names:
+            return np.empty((self.horizon, 0))
         if not all(name in reference for name in self.tracked_names):
             positions(self.tracked_names, list(reference), "reference for")
         targets = np.empty((self.horizon, len(self.tracked)))
@@ -173,7 +175,7 @@ class Problem:
     def feasible(self, inputs: Array, previous: Array) -> Array:
         """`inputs` (horizon, m), moved within the bounds and the rate limit."""
         inputs = np.minimum(np.maximum(inputs, self.lowest), self.highest)
-        if self._rate_limited:
+        if self.rate_limited:
             last = previous.clip(self.lowest, self.highest)
             for row in inputs:
                 last = row[:] = row.clip(last - self.max_change, last + self.max_change)

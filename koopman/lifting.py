@@ -153,12 +153,12 @@ class Lifting:
     def pairs(self, runs: Sequence[Trajectory]) -> Pairs:
         """The snapshot pairs of `runs`. None crosses from one run into the next."""
         runs = [run.select(self.input_names, self.observation_names) for run in runs]
-        lifted = [self.states(run) for run in runs]
-        return Pairs(
-            np.vstack([states[:-1] for states in lifted]),
-            np.vstack([run.inputs[self.delays :] for run in runs]),
-            np.vstack([states[1:] for states in lifted]),
-        )
+        inputs = np.vstack([run.inputs[self.delays :] for run in runs])
+        (before, after), end = np.empty((2, len(inputs), self.size)), 0
+        for states in map(self.states, runs):  # one at a time, to save memory
+            rows = slice(end, end := end + len(states[1:]))
+            before[rows], after[rows] = states[:-1], states[1:]
+        return Pairs(before, inputs, after)
 
     def shifted(self, states: Array, inputs: Array) -> Array:
         """(n, size - head): the delays one interval after `states` (n, size), under `inputs`."""

@@ -109,9 +109,10 @@ class Model:
 
     def advance(self, states: Array, inputs: Array) -> Array:
         """(n, size): `states` (n, size) after one interval under `inputs` (n, m)."""
-        anchors, head, size = self.rows.shape
-        each = (states @ self.rows.reshape(-1, size).T).reshape(len(states), anchors, head)
-        mixed = (self.levels.weights(inputs)[:, None] @ each)[:, 0]
+        mixed = np.zeros((len(states), self.lifting.head))
+        for rows, weights in zip(self.rows, self.levels.weights(inputs).T, strict=True):
+            used = np.flatnonzero(weights)
+            mixed[used] += weights[used, None] * (states[used] @ rows.T)
         return np.hstack([mixed, self.lifting.shifted(states, inputs)])
 
     def rollout(self, states: Array, inputs: Array) -> Array:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from functools import cache
+from itertools import pairwise
 from math import ceil
 
 import numpy as np
@@ -55,6 +56,7 @@ def search(
             row.append(
                 Candidate(order, delay, ridges[i], sharings[j], error(ridges[i], sharings[j]))
             )
+            del error  # its normal equations are large
             if row.index(_simplest_good(row)) < len(row) - 2:
                 break
         tried += row
@@ -130,14 +132,16 @@ def _cross_validation(
     usable, fold_of = usable[place >= lifting.delays], fold_of[place >= lifting.delays]
 
     unknowns = problem.unknowns
-    grams = [problem.normal(Pairs(*(x[fold_of == fold] for x in pairs))) for fold in range(_FOLDS)]
+    edges = pairwise(np.searchsorted(fold_of, range(_FOLDS + 1)))
+    grams = [problem.normal(Pairs(*(x[first:stop] for x in pairs))) for first, stop in edges]
     total = sum(grams)
     folds = []
     for fold, gram in enumerate(grams):
         starts = np.flatnonzero(usable & (fold_of == fold))
         ahead = starts[:, None] + np.arange(steps)
         truth = pairs.after[:, lifting.observed][ahead]
-        folds.append((total - gram, Pairs(pairs.before[starts], pairs.inputs[ahead], truth)))
+        others = np.subtract(total, gram, out=gram)
+        folds.append((others, Pairs(pairs.before[starts], pairs.inputs[ahead], truth)))
     persistence = sum(
         np.sum((test.after - test.before[:, None, lifting.observed]) ** 2) for _, test in folds
     )

@@ -19,10 +19,14 @@ _MARKS = {
 _INVISIBLE = {"\ufeff": "", "\u200b": "", "\x1a": "", "\xa0": " ", "\u202f": " "}
 
 
-def read_text(path: Path) -> str:
-    """The text of a file in UTF-8, UTF-16 or the Windows code page, with plain line ends."""
+def read_text(path: Path, most: int | None = None) -> str:
+    """The text of a file in UTF-8, UTF-16 or the Windows code page, with plain line ends.
+
+    With `most`, only the whole lines in that many bytes.
+    """
     try:
-        raw = path.read_bytes()
+        with path.open("rb") as file:
+            raw = file.read(most).rpartition(b"\n")[0] if most else file.read()
     except OSError as error:
         raise UserError(f"{path}: cannot read it: {error.strerror}. Check the path.") from None
     encoding = next((name for mark, name in _MARKS.items() if raw.startswith(mark)), "utf-8")

@@ -113,7 +113,7 @@ def _runs(
     sheet: Sheet, columns: list[Column], inputs: tuple[str, ...], observations: tuple[str, ...]
 ) -> list[Trajectory]:
     times, lines = sheet.clock.times, sheet.clock.column.lines
-    values = np.column_stack([column.readings for column in columns])
+    values = np.array([column.readings for column in columns]).T
     known = np.isfinite(values)
     for column, share in zip(
         columns, known[:-1].mean(axis=0) if len(known) > 1 else [], strict=False

@@ -137,3 +137,24 @@ def test_the_operating_point_moves_only_for_a_sure_gain(depth, best):
         [played(inputs, step, (0, 0))], Objective(minimise={"y": 1}), Levels([[-1, 0, 1]]), 12
     )
     assert found == pytest.approx([best])
+
+
+@pytest.mark.parametrize(
+    "goal",
+    [
+        Objective({"x": 2, "y": 0.5}, 0.1, 0.3, rest={"u": 0.2}),
+        Objective(steady="all", minimise={"y": 0.01}, change_penalty=0.1, rest={"u": -0.1}),
+    ],
+)
+def test_a_linear_step_applies_the_optimum_on_and_off_its_bounds(goal):
+    model = fit(RUN, order=1, delays=2, form="appended", ridge=1e-6)
+    stepper, solver = (BilinearMPC(model, goal, 6, offset_gain=0) for _ in range(2))
+    targets = (CENTRE + 0.02 * np.arange(6)[:, None])[:, : len(goal.track)]
+    run, applied = RUN.window(0, 6), []
+    for _ in range(80):
+        u = stepper.step(run, dict(zip(goal.track, targets.T, strict=True)))
+        best = solver.solve(model.lifting.latest(run), targets, run.inputs[-1])
+        assert np.allclose(u, best.inputs[0], atol=1e-8)
+        run = run.extended(u, oscillator(run.observations[-1], u))
+        applied.append(np.abs(best.inputs).max())
+    assert min(applied) < 0.9 < 0.999 < max(applied)

@@ -42,7 +42,8 @@ class _Rows(NamedTuple):
         return bool(cells) and (not self.led_by_value or _leads(cells))
 
 
-def find_table(path: Path, text: str, time: str | None) -> Table:
+def find_table(path: Path, text: str, time: str | None, whole: bool = True) -> Table:
+    """The table in the `text` of a file. If that is not the `whole` file, it has no footer."""
     *lines, _ = pieces = (text + "\n" * (len(text) < 10_000_000))[:10_000_000].split(
         "\n", _LOOKED_AT
     )
@@ -58,7 +59,7 @@ def find_table(path: Path, text: str, time: str | None) -> Table:
 
     start, end = sum(len(line) + 1 for line in pieces[: rows.first]), len(text)
     footer = []
-    for _ in range(_LOOKED_AT):
+    for _ in range(_LOOKED_AT if whole else 0):
         at = text.rfind("\n", start, end) + 1
         if not at or rows.holds(line := text[at:end]) or _is_damaged(line, rows):
             break
@@ -88,7 +89,8 @@ def _is_damaged(line: str, rows: _Rows) -> bool:
 
 
 def _rows(lines: list[str], delimiter: str) -> _Rows:
-    found = {at: cells for at, line in enumerate(lines) if (cells := _row(line, delimiter))}
+    cut = ((at, line) for at, line in enumerate(lines) if delimiter in line or delimiter == " ")
+    found = {at: cells for at, line in cut if (cells := _row(line, delimiter))}
     if not found:
         return _Rows(0, delimiter, 0, 0, False)
     late = list(found.values())[len(found) // 2 :]  # a preamble can look like rows too

@@ -9,10 +9,8 @@ import numpy as np
 
 from koopfoam.files.sheets.cells import folded, name_and_unit
 from koopfoam.files.sheets.columns import Column
-from koopfoam.files.sheets.finding import find_table
-from koopfoam.files.sheets.splitting import split_body
+from koopfoam.files.sheets.splitting import read_cells
 from koopfoam.files.sheets.times import Clock, choose_clock, rises, time_rank
-from koopfoam.files.text import read_text
 from koopman.errors import UserError, notify, suggest
 
 SPARSE = 0.6  # a column that is filled less than this, of the time's rows, is logged more slowly
@@ -47,8 +45,7 @@ class Sheet:
 
 def read_sheet(path: Path, time: str | None = None) -> Sheet:
     """Read a table. `time` names its column of times, where that cannot be told."""
-    table = find_table(path, read_text(path), time)
-    lines, cells = split_body(table)
+    table, (lines, cells) = read_cells(path, time)
 
     @cache
     def mark() -> str | None:

@@ -1,16 +1,19 @@
 """Cut a table's body into columns."""
 
 from contextlib import suppress
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from koopfoam.files.sheets.cells import MISSING, NUMERIC, is_comment, is_value, split
-from koopfoam.files.sheets.finding import Table
+from koopfoam.files.sheets.finding import Table, find_table
+from koopfoam.files.text import read_text
 from koopman.errors import UserError, notify
 from koopman.trajectory import Array
 
 _WORTH_ARROW = 200_000  # characters
+_OPENING = 40_000  # bytes
 
 
 class Cells(NamedTuple):
@@ -20,12 +23,19 @@ class Cells(NamedTuple):
     columns: list[Array | list[str]]
 
 
-def split_body(table: Table) -> Cells:
-    return (len(table.body) > _WORTH_ARROW and _plain(table)) or _line_by_line(table)
+def read_cells(path: Path, time: str | None) -> tuple[Table, Cells]:
+    """The table in a file, and its cells, by the fastest way that suits it."""
+    with suppress(OSError, UserError):  # the whole text gives the better message
+        if path.stat().st_size > _WORTH_ARROW:
+            table = find_table(path, read_text(path, _OPENING), time, whole=False)
+            if cells := _plain(table, from_file=True):
+                return table, cells
+    table = find_table(path, read_text(path), time)
+    return table, (len(table.body) > _WORTH_ARROW and _plain(table)) or _line_by_line(table)
 
 
-def _plain(table: Table) -> Cells | None:
-    """The fast way, for a body in which every line is a whole row."""
+def _plain(table: Table, from_file: bool = False) -> Cells | None:
+    """The fast way, where every line is a whole row. Only numbers can come `from_file` as it is."""
     import pyarrow  # slow to import
     from pyarrow import csv
 
@@ -34,14 +44,16 @@ def _plain(table: Table) -> Cells | None:
         return None
     names = list(map(str, range(len(first))))
     numeric = [bool(NUMERIC.fullmatch(cell)) and "," not in cell for cell in first]
+    if from_file and not all(numeric):
+        return None
     types = {
         n: pyarrow.float64() if is_number else pyarrow.string()
         for n, is_number in zip(names, numeric, strict=True)
     }
     with suppress(pyarrow.ArrowInvalid):
         found = csv.read_csv(
-            pyarrow.py_buffer(table.body.encode()),
-            csv.ReadOptions(column_names=names, use_threads=False),
+            str(table.path) if from_file else pyarrow.py_buffer(table.body.encode()),
+            csv.ReadOptions(column_names=names, skip_rows=from_file * (table.first - 1)),
             csv.ParseOptions(delimiter=table.delimiter, ignore_empty_lines=False),
             csv.ConvertOptions(column_types=types),
         )

@@ -3,9 +3,11 @@
 A mapped boundary condition opens a knot's file only when the solver gets to that time. Until the
 input is known, the file of an interval's early knot is a named pipe, one per surface and rank:
 
-    PATCH/gates/        the pipes
-    PATCH/early, late/  the values at the coming interval's two knots
-    PATCH/turn0, turn1  links to `gates` or to `early`, which the intervals use by turns
+    PATCH/gates0 ... 2/  the pipes
+    PATCH/early, late/   the values at the coming interval's two knots
+    PATCH/turn0 ... 2    links to their `gates` or to `early`, which the intervals use by turns
+
+With three turns, one can be shut again while the solver runs: it is neither in use nor the next.
 
 openfoam.com takes a pipe for a file only if there is a regular NAME.gz beside it, and opens the
 file twice. By the second time, its link leads to the regular file.
@@ -15,10 +17,13 @@ import os
 import threading
 from collections.abc import Sequence
 from contextlib import suppress
+from itertools import chain, product
 from pathlib import Path
 from typing import BinaryIO
 
 from koopfoam.foam.actuators.surfaces import Surface
+
+_TURNS = 3
 
 
 def table_name(field: str, rank: int) -> str:
@@ -30,84 +35,119 @@ class _Pipe:
 
     def __init__(self, path: Path, news: threading.Event) -> None:
         self._path, self._news = path, news
+        self._file: BinaryIO | None = None
+        self._thread: threading.Thread | None = None
         path.with_name(f"{path.name}.gz").touch()
-        self._listen()
+        os.mkfifo(path)
 
     @property
     def has_reader(self) -> bool:
         return self._file is not None
 
+    def listen(self) -> None:
+        """Await a reader. The last one must be gone, or it would be seen twice."""
+        if not self._thread:
+            self._thread = threading.Thread(target=self._open, daemon=True)
+            self._thread.start()
+
     def send(self, data: bytes) -> None:
-        """Answer the reader. A new pipe takes the name, so that this reader is not seen twice."""
-        file = self._file
-        assert file
-        self._listen()
-        with suppress(BrokenPipeError), file:
-            file.write(data)
+        """Answer the reader, if there is one."""
+        if file := self._file:
+            self._file = self._thread = None
+            with suppress(BrokenPipeError), file:
+                file.write(data)
 
     def close(self) -> None:
-        with suppress(OSError):
-            reader = os.open(self._path, os.O_RDONLY | os.O_NONBLOCK)  # lets the thread return
-            self._thread.join(1)
-            os.close(reader)
+        if self._thread:
+            with suppress(OSError):
+                reader = os.open(self._path, os.O_RDONLY | os.O_NONBLOCK)  # lets the thread return
+                self._thread.join(1)
+                os.close(reader)
         if self._file:
             self._file.close()
-
-    def _listen(self) -> None:
-        self._file: BinaryIO | None = None
-        self._path.unlink(missing_ok=True)
-        os.mkfifo(self._path)
-        self._thread = threading.Thread(target=self._open, daemon=True)
-        self._thread.start()
 
     def _open(self) -> None:
         self._file = self._path.open("wb")
         self._news.set()
 
 
+class _Values:
+    """A file that is overwritten in place. Making it anew, or cutting it, takes far longer."""
+
+    def __init__(self, path: Path) -> None:
+        self._file, self._length = path.open("wb"), 0
+
+    def write(self, data: bytes) -> None:
+        self._file.seek(0)
+        self._length = self._file.write(data.ljust(self._length))
+        self._file.flush()
+
+    def close(self) -> None:
+        with suppress(OSError):  # a full disk has been reported by `write`
+            self._file.close()
+
+
 class Barrier:
     """Holds every rank at the end of every interval. `news` is set when one opens a pipe."""
 
     def __init__(self, folder: Path, surfaces: Sequence[Surface], ranks: int) -> None:
-        self._folder, self._surfaces, self.news = folder, surfaces, threading.Event()
+        self._folder, self.news = folder, threading.Event()
         self._patches = {folder / surface.patch for surface in surfaces}
-        for patch in self._patches:
-            for name in "gates", "early", "late":
-                (patch / name).mkdir(parents=True)
-            for turn in 0, 1:
-                (patch / f"turn{turn}").symlink_to("gates")
-        self._pipes: list[list[_Pipe]] = [[] for _ in range(ranks)]  # by rank and surface
-        for rank, pipes in enumerate(self._pipes):
-            for surface in surfaces:
-                patch, table = folder / surface.patch, table_name(surface.field, rank)
-                pipes.append(_Pipe(patch / "gates" / table, self.news))
-                for knot in "early", "late":
-                    (patch / knot / table).symlink_to(surface.field)
+        self._turn = 0  # at which the solver stops next
+        for patch, name in product(self._patches, ["early", "late"]):
+            (patch / name).mkdir(parents=True)
+        for patch, turn in product(self._patches, range(_TURNS)):
+            (patch / f"gates{turn}").mkdir()
+            (patch / f"turn{turn}").symlink_to(f"gates{turn}")
+        self._values = [
+            _Values(folder / s.patch / knot / s.field)
+            for knot in ("early", "late")
+            for s in surfaces
+        ]
+        for knot, s, rank in product(("early", "late"), surfaces, range(ranks)):
+            (folder / s.patch / knot / table_name(s.field, rank)).symlink_to(s.field)
+        self._pipes = {
+            (turn, rank): [
+                _Pipe(folder / s.patch / f"gates{turn}" / table_name(s.field, rank), self.news)
+                for s in surfaces
+            ]
+            for turn, rank in product(range(_TURNS), range(ranks))
+        }
+        self._ranks = range(ranks)
+        self._shut(1)
 
     def knot_folders(self, patch: str, interval: int) -> tuple[Path, Path]:
         """What the folders of an interval's two knots must link to."""
-        return self._folder / patch / f"turn{interval % 2}", self._folder / patch / "late"
+        return self._folder / patch / f"turn{interval % _TURNS}", self._folder / patch / "late"
 
     def reached(self) -> bool:
         """Whether every rank has finished its interval and is waiting."""
-        return all(any(pipe.has_reader for pipe in pipes) for pipes in self._pipes)
+        return all(any(p.has_reader for p in self._pipes[self._turn, rank]) for rank in self._ranks)
 
-    def release(self, interval: int, early: Sequence[bytes], late: Sequence[bytes]) -> None:
-        """Let the solver run that `interval`, with each surface's values at its two knots."""
-        for knot, files in ("early", early), ("late", late):
-            for surface, data in zip(self._surfaces, files, strict=True):
-                path = self._folder / surface.patch / knot / surface.field
-                path.unlink(missing_ok=True)  # ext4 would flush a file that is overwritten
-                path.write_bytes(data)
-        for patch in self._patches:
-            for turn, target in (interval, "early"), (interval + 1, "gates"):
-                (patch / f"turn{turn % 2}").unlink()
-                (patch / f"turn{turn % 2}").symlink_to(target)
-        pairs = (pair for pipes in self._pipes for pair in zip(pipes, early, strict=True))
-        for pipe, data in [(pipe, data) for pipe, data in pairs if pipe.has_reader]:
-            pipe.send(data)
+    def release(self, early: Sequence[bytes], late: Sequence[bytes]) -> None:
+        """Let the solver run the next interval, with each surface's values at its two knots."""
+        for file, data in zip(self._values, [*early, *late], strict=True):
+            file.write(data)
+        self._link(self._turn, "early")
+        for rank in self._ranks:
+            for pipe, data in zip(self._pipes[self._turn, rank], early, strict=True):
+                pipe.send(data)
+        self._turn = (self._turn + 1) % _TURNS
+        self._shut((self._turn + 1) % _TURNS)
 
     def close(self) -> None:
-        for pipes in self._pipes:
-            for pipe in pipes:
-                pipe.close()
+        for pipe in chain(*self._pipes.values()):
+            pipe.close()
+        for file in self._values:
+            file.close()
+
+    def _shut(self, turn: int) -> None:
+        self._link(turn, f"gates{turn}")
+        for rank in self._ranks:
+            for pipe in self._pipes[turn, rank]:
+                pipe.listen()
+
+    def _link(self, turn: int, target: str) -> None:
+        for patch in self._patches:
+            (link := patch / f"turn{turn}").unlink()
+            link.symlink_to(target)

@@ -76,9 +76,7 @@ class LiveSolver:
         workspace = self._workspace
         early, late = knot_inputs(workspace.prepared, inputs[None], previous)
         first = self._files(early)
-        self._barrier.release(
-            self._done, first, first if (early == late).all() else self._files(late)
-        )
+        self._barrier.release(first, first if (early == late).all() else self._files(late))
         if not self._process:
             self._process, self._readout = workspace.start(self._steps + 1, self._write_every)
         self._done += 1

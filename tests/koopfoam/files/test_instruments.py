@@ -179,6 +179,17 @@ def test_a_large_file_reads_as_a_small_one_does(tmp_path, last):
     assert outcome(10_000) == outcome(COUNT)
 
 
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "cp1252", "utf-16"])
+@pytest.mark.parametrize("end", ["\n", "\r\n", "\r", "\r\r\n"])
+@pytest.mark.parametrize("footer", ["", "\n\n", "End of log\n"])
+@pytest.mark.filterwarnings("ignore:.*footer")
+def test_a_large_file_loses_no_row_however_it_was_saved(tmp_path, encoding, end, footer):
+    text = 'Rig "B\n\n20 °C\nt,u,a,b\n' + rows("{t},{u},{a}123456789012,{b}", 10_000) + footer
+    (path := tmp_path / "log.csv").write_bytes(text.replace("\n", end).encode(encoding))
+    (run,) = read_trajectories(path, ["u"])
+    assert np.array_equal(run.times, 2 * np.arange(10_000))
+
+
 def test_a_rare_value_gets_no_level(tmp_path):
     (run,) = read(tmp_path, "t,u,a,b\n" + PLAIN)
     run.inputs[11] = 0.3
