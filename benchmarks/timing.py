@@ -21,5 +21,7 @@ def seconds(work: Callable[[], object]) -> float:
 
 
 def in_turn(*works: Callable[[], object], rounds: int = 5) -> list[float]:
-    """The median time of each of `works`, which take turns."""
-    return np.median([[seconds(work) for work in works] for _ in range(rounds)], axis=0).tolist()
+    """The typical time of each of `works`, which take turns. Each round counts at one speed."""
+    times = np.array([[seconds(work) for work in works] for _ in range(rounds)])
+    totals = times.sum(axis=1, keepdims=True)
+    return (np.median(times / totals, axis=0) * np.median(totals)).tolist()

@@ -16,6 +16,7 @@ from koopman.model import Model
 from koopman.trajectory import Array
 
 _ON_KINK = 1e-9
+_FEW_ROWS = 12
 
 F = TypeVar("F", bound=Callable)
 
@@ -68,6 +69,24 @@ def _copy(target: Array, values: Array) -> None:
 
 
 @compiled
+def _product(left: Array, right: Array) -> Array:
+    """left @ right. With few rows on the left, BLAS takes longer to pack them than to multiply."""
+    if len(left) > _FEW_ROWS:
+        return left @ right
+    found, whole = np.zeros((len(left), right.shape[1])), len(right) // 4 * 4
+    for i in range(0, whole, 4):
+        a, b, c, d = right[i], right[i + 1], right[i + 2], right[i + 3]
+        for n in range(len(left)):
+            row, p, q, r, s = found[n], left[n, i], left[n, i + 1], left[n, i + 2], left[n, i + 3]
+            for j in range(len(row)):
+                row[j] += p * a[j] + q * b[j] + r * c[j] + s * d[j]
+    for i in range(whole, len(right)):
+        for n in range(len(left)):
+            _add(found[n], left[n, i], right[i])
+    return found
+
+
+@compiled
 def _shift(sources: np.ndarray, scaling: Array, state: Array, inputs: Array, after: Array) -> None:
     head = len(state) - len(sources)
     for i, source in enumerate(sources):
@@ -100,10 +119,14 @@ def predict(
 @compiled
 def mixed(rows: Array, weights: Array) -> Array:
     """(head, size): the learnt rows of K(u), from the anchors' `weights`."""
-    found, flat = np.zeros(rows[0].size), rows.reshape(len(rows), -1)
-    for j in range(len(rows)):
-        if weights[j] != 0:
-            _add(found, weights[j], flat[j])
+    found, flat, used = np.empty(rows[0].size), rows.reshape(len(rows), -1), weights.nonzero()[0]
+    # One input lies between two anchors, which take a single pass.
+    first, last = flat[used[0]], flat[used[-1]]
+    a, b = weights[used[0]], weights[used[-1]] * (len(used) > 1)
+    for i in range(len(found)):
+        found[i] = a * first[i] + b * last[i]
+    for j in used[1:-1]:
+        _add(found, weights[j], flat[j])
     return found.reshape(rows.shape[1:])
 
 
@@ -151,7 +174,10 @@ def _adjoints(
                 each = products[k, j] if weights[k, j] != 0 else rows[j] @ states[k]
                 for n in range(first, steps * r):
                     found[k, j, n] = _dot(heads[n], each)
-        earlier = heads[first:] @ mixed(rows, weights[k]) if k else np.zeros((steps * r, size))
+        if k:
+            earlier = _product(heads[first:], mixed(rows, weights[k]))
+        else:
+            earlier = np.zeros((steps * r, size))
         for i in range(size - head):
             source = sources[i]
             if source < 0:

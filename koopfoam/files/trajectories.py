@@ -113,19 +113,16 @@ def _runs(
     sheet: Sheet, columns: list[Column], inputs: tuple[str, ...], observations: tuple[str, ...]
 ) -> list[Trajectory]:
     times, lines = sheet.clock.times, sheet.clock.column.lines
-    values = np.array([column.readings for column in columns]).T
-    known = np.isfinite(values)
-    for column, share in zip(
-        columns, known[:-1].mean(axis=0) if len(known) > 1 else [], strict=False
-    ):
-        if share < SPARSE:
+    known = np.array([np.isfinite(column.readings) for column in columns])
+    for column, filled in zip(columns, known[:, :-1], strict=True):
+        if (share := np.count_nonzero(filled) / len(filled) if len(filled) else 1) < SPARSE:
             raise UserError(
                 f"{sheet.path}: {column.title} is filled in only {share:.0%} of the rows, as if it "
                 "were logged more slowly. Fill it in, or leave it out."
             )
     interval, regular = sampling(sheet.clock)
-    driven = np.logical_and.reduce(known[:, : len(inputs)], axis=1)
-    seen = known[:, len(inputs) :].all(axis=1) & np.isfinite(times)
+    driven = known[: len(inputs)].all(axis=0)
+    seen = known[len(inputs) :].all(axis=0) & np.isfinite(times)
     linked = regular & seen[:-1] & seen[1:] & driven[:-1]
     if not linked.any():
         raise UserError(f"{sheet.path}: no two rows in a row are whole, from line {lines[0]} on.")
@@ -137,7 +134,10 @@ def _runs(
             f"{sheet.path}: a gap, an uneven step or an empty cell splits the run at line "
             f"{', '.join(map(str, culprits[:8]))}{' and others' if len(culprits) > 8 else ''}."
         )
-    u, z = np.hsplit(values, [len(inputs)])
+    u, z = (
+        np.reshape([column.readings for column in part], (len(part), len(times))).T
+        for part in (columns[: len(inputs)], columns[len(inputs) :])
+    )
     edges = np.flatnonzero(np.diff(linked, prepend=False, append=False)).reshape(-1, 2)
     return [
         Trajectory(interval, u[a:b], z[a : b + 1], inputs, observations, times[a]) for a, b in edges

@@ -55,7 +55,7 @@ class Column:
     def filled(self) -> float:
         """The share of its rows that hold something."""
         if isinstance(self.cells, np.ndarray):
-            return float(np.isfinite(self.cells).mean())
+            return np.count_nonzero(np.isfinite(self.cells)) / len(self.cells)
         return sum(cell.casefold() not in MISSING for cell in self.cells) / len(self.cells)
 
     @cached_property
@@ -94,9 +94,9 @@ class Column:
     def readings(self) -> Array:
         """The `numbers`, with nan for an instrument's markers too."""
         values = self.numbers
-        sizes = np.abs(values)
-        if not (sizes >= _MARKERS[0]).any():
+        if -_MARKERS[0] < values.min(initial=0) and values.max(initial=0) < _MARKERS[0]:
             return values
+        sizes = np.abs(values)
         suspect = (sizes >= _HUGE) | np.isin(sizes, _MARKERS)
         others = values[~suspect & np.isfinite(values)]
         if not (suspect.any() and len(others)):

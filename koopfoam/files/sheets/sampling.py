@@ -15,6 +15,8 @@ def sampling(clock: Clock) -> tuple[float, np.ndarray]:
     path, steps = clock.column.path, np.diff(clock.times)
     if not (steps > 0).any():
         raise UserError(f"{path}: the time must rise over at least two rows.")
+    if np.ptp(steps) <= _EXACT * steps.min():  # as in most files
+        return float(f"{steps.mean():.10g}"), np.ones(len(steps), dtype=bool)
     rising = steps[steps > 0]
     usual = np.quantile(rising[:: 1 + len(rising) // 50_000], 0.5, method="lower")
     misses = np.abs(steps / usual - 1)

@@ -13,7 +13,7 @@ from koopman.errors import UserError, notify
 from koopman.trajectory import Array
 
 _WORTH_ARROW = 200_000  # characters
-_OPENING = 40_000  # bytes
+_OPENING = 20_000  # bytes
 
 
 class Cells(NamedTuple):

@@ -9,6 +9,7 @@ from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
+from pydantic_core import to_json
 
 from koopfoam.files.folders import remove
 from koopfoam.foam.actuators.surfaces import Surface
@@ -19,6 +20,8 @@ from koopman.trajectory import Array
 
 # The solver lists the knots' folders when it starts. A longer run starts it again.
 LONGEST_START = 500  # intervals
+
+_BRACKETS = bytes.maketrans(b"[],", b"() ")
 
 
 def knot_times(workspace: Workspace, intervals: int) -> list[float]:
@@ -80,5 +83,6 @@ def _shares(prepared: Prepared) -> Array:
 
 
 def _list(values: Array) -> bytes:
-    row = "(%r %r %r)\n" if values.shape[1] == 3 else "%r\n"
-    return f"{len(values)}\n(\n{row * len(values) % tuple(values.ravel().tolist())})\n".encode()
+    # JSON gives the digits of `repr` in a tenth of its time, and a live solver waits for them.
+    rows = to_json((values if values.shape[1] == 3 else values.ravel()).tolist())
+    return b"%d\n%s\n" % (len(values), rows.translate(_BRACKETS))
