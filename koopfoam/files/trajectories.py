@@ -121,7 +121,7 @@ def _runs(
                 "were logged more slowly. Fill it in, or leave it out."
             )
     interval, regular = sampling(sheet.clock)
-    driven = known[: len(inputs)].all(axis=0)
+    driven = np.logical_and.reduce(known[: len(inputs)])
     seen = known[len(inputs) :].all(axis=0) & np.isfinite(times)
     linked = regular & seen[:-1] & seen[1:] & driven[:-1]
     if not linked.any():

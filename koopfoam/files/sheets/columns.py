@@ -20,8 +20,8 @@ _SAMPLE = 2000  # cells, from which a column's kind is judged
 
 # What instruments write for "no reading". The small ones count only far from all other values.
 _HUGE = 1e30
-_MARKERS = [999, 999.25, 999.9, 999.99, 6999, 7999, 9999, 9999.9, 9999.99, 32767, 32768, 65535]
-_MARKERS += [99999, 99999.9, 999999, 9999999, 2147483647, 2147483648]
+MARKERS = [999, 999.25, 999.9, 999.99, 6999, 7999, 9999, 9999.9, 9999.99, 32767, 32768, 65535]
+MARKERS += [99999, 99999.9, 999999, 9999999, 2147483647, 2147483648]
 _FAR = 20  # times the range of the others
 
 
@@ -94,10 +94,10 @@ class Column:
     def readings(self) -> Array:
         """The `numbers`, with nan for an instrument's markers too."""
         values = self.numbers
-        if -_MARKERS[0] < values.min(initial=0) and values.max(initial=0) < _MARKERS[0]:
+        if -MARKERS[0] < values.min(initial=0) and values.max(initial=0) < MARKERS[0]:
             return values
         sizes = np.abs(values)
-        suspect = (sizes >= _HUGE) | np.isin(sizes, _MARKERS)
+        suspect = (sizes >= _HUGE) | np.isin(sizes, MARKERS)
         others = values[~suspect & np.isfinite(values)]
         if not (suspect.any() and len(others)):
             return values

@@ -52,6 +52,8 @@ def find_table(path: Path, text: str, time: str | None, whole: bool = True) -> T
     if not rows.merit:
         raise UserError(f"{path}: found no header row with rows of numbers under it.")
     top, titles = _header(path, lines[: rows.first], rows, time)
+    if top + 1 < rows.first and len(cells := _row(lines[rows.first - 1], rows.delimiter)) > 2:
+        notify(f"{path}, line {rows.first}: '{cells[0][:40]}' is taken for part of the header.")
     below = (_titles(line, rows) for line in lines[top + 1 : rows.first] if line.strip())
     units = next((found for found in below if len(found) >= rows.width), [])
     units = [unit.strip("[]()") for unit in units] + [""] * len(titles)

@@ -190,6 +190,12 @@ def test_a_large_file_loses_no_row_however_it_was_saved(tmp_path, encoding, end,
     assert np.array_equal(run.times, 2 * np.arange(10_000))
 
 
+def test_numbers_that_are_taken_for_a_header_are_named(tmp_path):
+    with pytest.warns(UserNotice, match="line 2: 'Range' is taken for part of the header"):
+        (run,) = read(tmp_path, "t,u,a,b\nRange,5,10,10\n" + PLAIN)
+    assert len(run) == COUNT
+
+
 def test_a_rare_value_gets_no_level(tmp_path):
     (run,) = read(tmp_path, "t,u,a,b\n" + PLAIN)
     run.inputs[11] = 0.3

@@ -5,6 +5,7 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 from koopfoam import read_trajectories, write_trajectory
+from koopfoam.files.sheets.columns import MARKERS
 from koopman import Trajectory, UserError, UserNotice
 
 CLEAN = "t,omega,Cl,v0\n" + "".join(f"{k / 4},{k % 3 - 1},{k}.5,-{k}e-3\n" for k in range(12))
@@ -80,8 +81,10 @@ def test_an_unclear_log_is_refused_with_its_cause(tmp_path, content, message):
         read(tmp_path, content)
 
 
-# From 1e30 on, a number is taken for an instrument's marker.
-@given(arrays(float, (6, 3), elements=st.floats(-1e29, 1e29)))
+# Every number but an instrument's markers, which are left out on purpose.
+@given(
+    arrays(float, (6, 3), elements=st.floats(-1e29, 1e29).filter(lambda x: abs(x) not in MARKERS))
+)
 def test_a_written_run_comes_back_exactly_and_without_its_reference(tmp_path_factory, values):
     path = tmp_path_factory.getbasetemp() / "run.csv"
     run = Trajectory(0.1, values[:-1, :1], values[:, 1:], ("u",), ("a, b", "T"))
