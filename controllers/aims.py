@@ -13,7 +13,8 @@ class Aims:
     """A step's cost is |excess(rows state - targets)|^2, plus the last row itself if `linear`.
 
     The rows are those of the tracked observations, of the steady ones, of the limited ones, and
-    of the minimised sum. Each is scaled by the root of its weight.
+    of the minimised sum. Each is scaled by the root of its weight. If `uneven`, each step's errors
+    are scaled by its row of `emphasis` (horizon, rows) too.
     """
 
     def __init__(self, model: Model, problem: Problem) -> None:
@@ -53,6 +54,9 @@ class Aims:
         self.limited = slice(self.fixed, self.fixed + len(problem.limited))
         self._low, self._high = stiffness * problem.limits.T
         self.plain = self.fixed == len(self.rows)
+        self.emphasis = np.ones((problem.horizon, len(self.rows)))
+        self.emphasis[:, len(self._roots) : self.fixed] = np.sqrt(problem.step_weights)[:, None]
+        self.uneven = bool((self.emphasis != 1).any())
         if len(steady) and len(self._roots):
             self._find_steady_states(model)
 

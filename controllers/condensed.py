@@ -28,7 +28,8 @@ class Condensed:
         with np.errstate(all="ignore"):
             for lag in range(horizon):
                 forced[np.arange(lag, horizon), :, np.arange(horizon - lag)] = rows @ push
-                free.append(rows := rows @ matrix)
+                free.append(aims.emphasis[lag, :, None] * (rows := rows @ matrix))
+            forced *= aims.emphasis[..., None, None]
             squared = forced[:, : aims.fixed].reshape(-1, horizon * m)
             self._slope = forced[:, aims.fixed :].sum(axis=(0, 1)).ravel() / 2
             self._hessian = squared.T @ squared + moves.penalties.T @ moves.penalties
@@ -66,7 +67,8 @@ class Condensed:
         """Set the lifted `state`, the tracked `targets` (horizon, r) and the `previous` input."""
         wanted, rest = self._aims.targets(targets)
         self._moves.pose(rest, previous)
-        self._errors = self._free @ state - wanted.ravel()  # with every scaled input at zero
+        # With every scaled input at zero.
+        self._errors = self._free @ state - (self._aims.emphasis * wanted).ravel()
 
     def run(self, inputs: Array) -> Plan:
         """The optimum, from feasible `inputs` (horizon, m). A model that diverges costs inf."""

@@ -82,6 +82,8 @@ class Descent:
             curved = point.pulls.reshape(self._targets.shape) != 0
             curved[:, : aims.fixed], curved[:, aims.limited.stop :] = True, False
             jacobian = jacobian * curved.ravel()
+        if aims.uneven:
+            jacobian = jacobian * aims.emphasis.ravel()
         extra = 0.0 if aims.plain else 1e6 * np.abs(gradient).sum()
         hessian, size = curvature(jacobian, self._own_hessian, extra)
         if not 0 < size < np.inf:
@@ -126,7 +128,11 @@ class Descent:
             linear = errors[:, aims.limited.stop :].sum()
             errors[:, aims.limited.stop :] = 0
         pulls = errors.reshape(-1)
-        squares = float(pulls @ pulls)
+        if aims.uneven:
+            squares = float(np.sum((aims.emphasis * errors) ** 2))
+            errors *= aims.emphasis**2
+        else:
+            squares = float(pulls @ pulls)
         if aims.linear:
             errors[:, -1] = 0.5
         if moves.penalised:

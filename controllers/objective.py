@@ -31,10 +31,11 @@ class Objective:
         + input_penalty * (input - rest)^2 + change_penalty * (change of input)^2.
 
     `track` and `minimise` give each observation's weight. `steady` is "all", some names, or their
-    weights, and a steady value is the mean that the model foresees at rest. Each of `limits` is
-    (lowest, highest), and either may be None. `max_rate` limits the change of input per unit time,
-    and `bounds` is (lowest, highest), within the outer levels. A setting of the inputs is one value
-    for all, or a mapping from their names to values.
+    weights, and a steady value is the mean that the model foresees at rest. Those weights grow by
+    the factor `late_weight` over the horizon, about a mean of 1. Each of `limits` is (lowest,
+    highest), and either may be None. `max_rate` limits the change of input per unit time, and
+    `bounds` is (lowest, highest), within the outer levels. A setting of the inputs is one value for
+    all, or a mapping from their names to values.
     """
 
     track: Mapping[str, float] = field(default_factory=dict)
@@ -46,6 +47,7 @@ class Objective:
     steady: str | Sequence[str] | Mapping[str, float] = ()
     minimise: Mapping[str, float] = field(default_factory=dict)
     limits: Mapping[str, tuple[float | None, float | None]] = field(default_factory=dict)
+    late_weight: float = 1.0
 
 
 class Plan(NamedTuple):
@@ -117,6 +119,10 @@ class Problem:
             steady = dict.fromkeys(steady, 1.0)
         self.steady = positions(list(steady), names, "observation")
         self.steady_weights = np.array(list(steady.values()), dtype=float) / max(len(steady), 1)
+        if not 0 < objective.late_weight < np.inf:
+            raise UserError(f"late_weight must be positive, not {objective.late_weight}.")
+        growth = objective.late_weight ** (np.arange(self.horizon) / self.horizon)
+        self.step_weights = growth / growth.mean()
         self.minimised = positions(list(objective.minimise), names, "observation")
         self.slopes = np.array(list(objective.minimise.values()), dtype=float)
         self.limited = positions(list(objective.limits), names, "observation")

@@ -51,12 +51,14 @@ class _Block:
         """Set what each choice costs by itself."""
         self._input_cost = own[self.sequences].sum(axis=0) + self._change_cost
 
-    def costs(self, states: Array, targets: Array, start: Array) -> Array:
-        """(leaves, n): `start` (choices, n) plus the cost from each of `states` (size, n)."""
+    def costs(self, states: Array, targets: Array, step: int, start: Array) -> Array:
+        """(leaves, n): `start` (choices, n) plus the cost from `states` (size, n) at `step`."""
         count = states.shape[1]
         errors = (self._rows @ states).reshape(targets.shape[1], -1, count)
-        errors -= targets.T.take(self._step_of_node, axis=1)[:, :, None]
+        errors -= targets[step:].T.take(self._step_of_node, axis=1)[:, :, None]
         aims = self._aims
+        if aims.uneven:
+            errors *= aims.emphasis[step:].T.take(self._step_of_node, axis=1)[:, :, None]
         if not aims.plain:
             errors[aims.limited] = aims.excess(errors[aims.limited].T).T
             errors[aims.limited.stop :] = np.sqrt(errors[aims.limited.stop :].clip(0))
@@ -124,8 +126,7 @@ class Tree:
     ) -> None:
         """Search on from `states` (size, n), which the choices in `paths` (steps, n) lead to."""
         block, count = self._blocks[index], states.shape[1]
-        targets = search.targets[len(paths) : len(paths) + block.depth]
-        costs = block.costs(states, targets, start).ravel()
+        costs = block.costs(states, search.targets, len(paths), start).ravel()
         if index == len(self._blocks) - 1:
             best = int(costs.argmin())
             if np.isnan(costs[best]):

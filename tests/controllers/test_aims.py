@@ -158,3 +158,23 @@ def test_a_linear_step_applies_the_optimum_on_and_off_its_bounds(goal):
         run = run.extended(u, oscillator(run.observations[-1], u))
         applied.append(np.abs(best.inputs).max())
     assert min(applied) < 0.9 < 0.999 < max(applied)
+
+
+@pytest.mark.parametrize("form", ["levels", "appended"])
+def test_late_steps_count_as_much_as_they_are_told_to(form):
+    horizon, goal = 7, Objective(steady="all", input_penalty=1e-3, late_weight=30)
+    model, spread = fit(RUN, order=1, delays=0, form=form), RUN.observations.std(axis=0)
+    weights = 30 ** (np.arange(horizon) / horizon)
+
+    def cost(u):
+        seen = played(np.reshape(u, (-1, 1))).observations[1:]
+        free = [played(np.zeros((horizon, 1)), start=z).observations[1:].mean(axis=0) for z in seen]
+        errors = (((seen - free) / spread) ** 2).mean(axis=1)
+        return errors @ weights / weights.mean() + 1e-3 * np.square(u).sum()
+
+    posed = model.lifting.latest(RUN.window(0, 1)), np.empty((horizon, 0)), np.zeros(1)
+    best = scipy.optimize.minimize(cost, np.zeros(horizon), bounds=[(-1, 1)] * horizon, tol=1e-12)
+    plan = BilinearMPC(model, goal, horizon).solve(*posed)
+    assert [plan.cost, cost(plan.inputs)] == pytest.approx([best.fun] * 2, rel=1e-4)
+    least = min(map(cost, product([-1.0, 0, 1], repeat=horizon)))
+    assert SwitchedMPC(model, goal, horizon).solve(*posed).cost == pytest.approx(least, rel=1e-6)
