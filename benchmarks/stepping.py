@@ -92,7 +92,10 @@ def measure_linear(results: Path) -> Iterator[Row]:
     )
 
     assert tuned.online
-    learning, learner = controller(), OnlineLearner(model, runs, epsilon=tuned.online.epsilon)
+    learning, learner = (
+        controller(),
+        OnlineLearner(model, runs, **tuned.online.model_dump(exclude={"every"})),
+    )
     every, count = layout.steps(tuned.online.every), iter(range(1, len(loop) + 1))
 
     def step(recent: Trajectory, reference: dict) -> None:

@@ -23,7 +23,8 @@ class OnlineLearner:
 
     A new pair counts as `q` old ones; at 1, the default, the result is the batch fit. With
     `epsilon`, each new pair takes that share of all the weight at its level: the paper's
-    q = floor(m epsilon / (1 - epsilon)), where m is the weight so far.
+    q = floor(m epsilon / (1 - epsilon)), where m is the weight so far. With `ridge`, the
+    model's own ridge fades as the old data do, down to that value.
 
     An update that predicts the latest intervals clearly worse than the model in use is held back,
     and counted in `rejected`. Its data still count in later updates.
@@ -36,12 +37,16 @@ class OnlineLearner:
         *,
         q: float | None = None,
         epsilon: float | None = None,
+        ridge: float | None = None,
     ) -> None:
         if q is not None and epsilon is not None:
             raise UserError("Give the weight of new data as q or as epsilon, not both.")
         if (q is not None and not q > 0) or (epsilon is not None and not 0 < epsilon < 1):
             raise UserError("q must be positive, and epsilon between 0 and 1.")
+        if ridge is not None and not 0 <= ridge < np.inf:
+            raise UserError(f"The ridge cannot be negative, and is {ridge}.")
         self.model = model
+        self._ridges = model.ridge, model.ridge if ridge is None else ridge
         self._q, self._epsilon = q or 1.0, epsilon
         self._problem = Regression(model.interval, model.lifting, model.levels, model.form)
         pairs = model.lifting.pairs([runs] if isinstance(runs, Trajectory) else runs)
@@ -66,8 +71,9 @@ class OnlineLearner:
             pairs, self._waiting = _joined(self._waiting), []
             weights = self._weigh(np.abs(self._problem.shares(pairs.inputs)))
             self._equations = self._problem.compress(pairs, weights, self._equations)
-            old = self.model
-            new = self._problem.solve(self._equations, old.ridge, old.sharing, self._pair_weight)
+            old, (first, last) = self.model, self._ridges
+            ridge = max(first / max(self._pair_weight.mean(), 1), last)
+            new = self._problem.solve(self._equations, ridge, old.sharing, self._pair_weight)
             latest = _joined(self._latest)
             if _error(new, latest) <= _CLEARLY_WORSE * _error(old, latest) + _NEGLIGIBLE:
                 self.model = replace(new, estimates=old.estimates)

@@ -9,6 +9,7 @@ from koopman.lifting import Scaling
 from koopman.trajectory import Array, Trajectory
 
 _INPUT_LAGS = 4
+_LAGS = 2 / 3  # of the longest run
 _RETURNS = 0.1  # the correlation at which a signal counts as having come round again
 
 
@@ -36,11 +37,12 @@ def return_lag(correlation: Array) -> float | None:
     """The lag at which a `correlation` has come round again, if it does."""
     if not len(fallen := np.flatnonzero(correlation < 0)):
         return None
-    peaks, _ = scipy.signal.find_peaks(correlation[fallen[0] :], _RETURNS)
-    if not len(peaks):
+    peaks = fallen[0] + scipy.signal.find_peaks(correlation[fallen[0] :])[0]
+    if correlation[peaks].max(initial=0) < _RETURNS:
         return None
-    heights = correlation[fallen[0] + peaks]
-    at = fallen[0] + peaks[np.argmax(heights > 0.7 * heights.max())]
+    # A late peak rests on few samples, and may be chance.
+    heights = correlation[peaks] * (1 - _LAGS * peaks / len(correlation))
+    at = peaks[np.argmax(heights > 0.7 * heights.max())]
     before, top, after = correlation[at - 1 : at + 2]
     return float(at + (before - after) / (2 * (before - 2 * top + after) or 1))
 
@@ -65,7 +67,7 @@ def _unforced(runs: Sequence[Trajectory]) -> list[Array]:
 
 def autocorrelation(signals: list[Array]) -> Array:
     """By lag, over all columns of all `signals`, up to two thirds of the longest."""
-    lags = max(2 * max(map(len, signals)) // 3, 1)
+    lags = max(int(_LAGS * max(map(len, signals))), 1)
     products, counts = np.zeros(lags), np.zeros(lags)
     for signal in signals:
         power = (np.abs(np.fft.rfft(signal, 2 * len(signal), axis=0)) ** 2).sum(axis=1)

@@ -43,3 +43,11 @@ def test_a_glitch_does_not_replace_a_good_model():
         learner.update()
     assert learner.rejected >= 10
     assert np.allclose(learner.model.rows, model.rows, atol=1e-8)
+
+
+def test_a_ridge_fades_with_the_old_data_only_if_it_is_told_to():
+    old, new = simulate(linear, switching(100)), simulate(linear, switching(400, 1))
+    model = fit(old, order=1, delays=0, form="appended", ridge=5)
+    kept, faded = (learn(model, old, new, epsilon=0.05, ridge=ridge) for ridge in (None, 1e-7))
+    assert (kept.ridge, faded.ridge) == (5, 1e-7)
+    assert validate(faded, new).model.max() < 1e-5 < 1e-2 < validate(kept, new).model.max()

@@ -88,7 +88,7 @@ class _Run:
         self._reference = references(job.task, layout, self._tuned.horizon)
         self._learner: OnlineLearner | None = None
         if self._model and (online := self._tuned.online):
-            self._learner = OnlineLearner(self._model, runs, q=online.q, epsilon=online.epsilon)
+            self._learner = OnlineLearner(self._model, runs, **online.model_dump(exclude={"every"}))
 
     def to_the_end(self) -> Record:
         job, rig = self._job, self._rig

@@ -24,7 +24,7 @@ from koopman.trajectory import Array, Trajectory, positions
 # Of a model for calming.
 _MEMORY = 1.1  # periods that its delays cover
 _MOST_TERMS = 400
-_RIDGE = 1e-4
+_RIDGE = 1.0  # it fades in the loop
 
 
 def model_levels(settings: ModelSettings, layout: Layout) -> dict[str, list[float]]:

@@ -24,12 +24,14 @@ from koopman.trajectory import Trajectory
 _TRACKING_HORIZON = 10  # intervals
 
 _HORIZON = 1.6  # periods
-_MEMORY = 5
+_LATE_WEIGHT = 20
+_MEMORY = 3.5
+_LAST_RIDGE = 1e-5
 _UPDATE_EVERY = 0.25
 _INPUT_PENALTY = 0.01
 _RATE_PENALTY = 2.5e-4  # on the change per period
 _STILL = 0.01  # spreads, under which the uncontrolled flow counts as steady
-_LEAST_WEIGHT, _MOST_WEIGHT = 0.01, 10
+_LEAST_WEIGHT, _MOST_WEIGHT = 0.01, 2
 _SLOPE = 0.1  # of a minimised sum, beside the calming
 
 
@@ -47,7 +49,7 @@ class Tuned:
         """For the report."""
         kept = {
             key: getattr(self.objective, key)
-            for key in ("input_penalty", "change_penalty", "rest", "steady")
+            for key in ("input_penalty", "change_penalty", "rest", "steady", "late_weight")
         }
         return kept | {
             "period": self.period and self.period * layout.interval,
@@ -84,6 +86,7 @@ def tune(
             Online(
                 every=layout.interval * max(1, round(_UPDATE_EVERY * cycle)),
                 epsilon=1 / (_MEMORY * cycle),
+                ridge=_LAST_RIDGE,
             ),
             cycle,
         )
@@ -125,7 +128,9 @@ def _scaled(
         )
     )
     goal = replace(
-        goal, track={n: w / spread[n] ** 2 / len(goal.track) for n, w in goal.track.items()}
+        goal,
+        track={n: w / spread[n] ** 2 / len(goal.track) for n, w in goal.track.items()},
+        late_weight=_LATE_WEIGHT,
     )
     if task.input_penalty is None and settings.input_penalty is None:
         goal = replace(goal, input_penalty={n: _INPUT_PENALTY / r**2 for n, r in reach.items()})

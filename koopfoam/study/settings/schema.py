@@ -103,6 +103,7 @@ class Online(Settings):
     every: PositiveFloat
     q: PositiveFloat | None = None
     epsilon: float | None = Field(None, gt=0, lt=1)
+    ridge: NonNegativeFloat | None = None
 
     @model_validator(mode="after")
     def _one_weight(self) -> Self:
