@@ -83,7 +83,7 @@ def _follow(workflow: subprocess.Popen, news: Path, began: float) -> None:
     told = read_json(news)
     os.chdir(told["folder"])
     forecast = Forecast(Schedule.load(Path(told["schedule"])), told["stems"], told["cores"], began)
-    out.print(forecast.overview())
+    out.print(forecast.overview(), soft_wrap=False)
     words = TextColumn("{task.description}", markup=False)
     with Progress(
         BarColumn(24),
