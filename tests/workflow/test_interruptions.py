@@ -16,7 +16,11 @@ def interrupt(folder, job, stop):
     pattern = f"results/tiny/work/{job}*/checkpoint-*[0-9]"
     old = set(folder.glob(pattern))
     with subprocess.Popen(
-        snakemake_command(LOOP), cwd=folder, start_new_session=True, stderr=subprocess.DEVNULL
+        snakemake_command(LOOP),
+        cwd=folder,
+        start_new_session=True,
+        stderr=subprocess.DEVNULL,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),  # a shell's `&` ignores it
     ) as workflow:
         while set(folder.glob(pattern)) <= old:
             assert workflow.poll() is None
