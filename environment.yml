@@ -1,6 +1,6 @@
 # The conda route to the dependencies in pyproject.toml. Then: pip install --no-deps -e .
 name: koopfoam
-channels: [conda-forge, bioconda, nodefaults]
+channels: [conda-forge, nodefaults]
 dependencies:
   - python>=3.11
   - jinja2>=3.1
@@ -13,10 +13,10 @@ dependencies:
   - pyyaml>=6
   - rich>=13
   - scipy>=1.13
-  - snakemake>=9.11.4
-  - snakemake-executor-plugin-slurm>=2.8
   - typer>=0.15.4
   - pip
   - pip:
       - fluidfoam>=0.3.1
       - pyfoam>=2026.6
+      - snakemake>=9.11.4
+      - snakemake-executor-plugin-slurm>=2.8
