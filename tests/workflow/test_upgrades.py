@@ -27,8 +27,8 @@ STUDY = TINY | {"coupling": "live"}
 
 @pytest.fixture(scope="module")
 def made(tmp_path_factory, foam, require):
-    if foam.version.foundation:
-        pytest.skip("that release did not run on this version")
+    if foam.environment["WM_PROJECT_DIR"] != "/usr/share/openfoam":
+        pytest.skip("that release ran live only on Debian's version")
     code, folder = tmp_path_factory.mktemp("code"), tmp_path_factory.mktemp("old")
     archive = subprocess.run(["git", "archive", RELEASED], cwd=ROOT, capture_output=True)
     require(archive.returncode == 0, "the released commit")

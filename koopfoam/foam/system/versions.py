@@ -18,10 +18,19 @@ _RENAMED = (
     ("constant/physicalProperties", "constant/thermophysicalProperties"),
     ("constant/momentumTransport", "constant/turbulenceProperties"),
 )
-_BROKEN_BUILD = (
-    "This build of OpenFOAM aborts in every function object, as Ubuntu 24.04's `openfoam` package "
-    "is known to. Install a version from openfoam.com or openfoam.org, and source its etc/bashrc."
-)
+# What a faulty build logs, and its cause and cure.
+_FAULTS = {
+    r'error in IOstream "O?sha1': (
+        "This build of OpenFOAM aborts in every function object, as Ubuntu 24.04's `openfoam` "
+        "package is known to. Install a version from openfoam.com or openfoam.org, and source its "
+        "etc/bashrc."
+    ),
+    "dummy Pstream library": (
+        "This build of OpenFOAM does not find its MPI library. Set `ranks: 1`, or load the MPI "
+        "that it was built with. For conda-forge's 2412, run "
+        "`ln -s mpich-3.3 $CONDA_PREFIX/lib/sys-mpich`."
+    ),
+}
 
 
 @dataclass(frozen=True)
@@ -82,4 +91,4 @@ def own_name(case: Path, name: str) -> str:
 
 def known_fault(log: str) -> str | None:
     """The cause and the cure, if a failed program's `log` shows a fault of OpenFOAM's own."""
-    return _BROKEN_BUILD if re.search(r'error in IOstream "O?sha1', log, re.IGNORECASE) else None
+    return next((cure for sign, cure in _FAULTS.items() if re.search(sign, log, re.I)), None)

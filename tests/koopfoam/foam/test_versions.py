@@ -97,11 +97,17 @@ def test_a_module_that_is_already_loaded_stays_in_front(tmp_path, monkeypatch, r
     assert found.command(["foamDictionary"], tmp_path) == [f"{own}/bin/foamDictionary"]
 
 
-def test_a_build_that_aborts_in_function_objects_is_recognised(foam, tmp_path):
+@pytest.mark.parametrize(
+    ("logged", "cure"),
+    [
+        ('error in IOstream "sha1" for op', "Ubuntu 24.04.*source its etc/bashrc"),
+        ("The dummy Pstream library cannot be used in parallel mode", "MPI library.*ranks: 1"),
+    ],
+)
+def test_a_faulty_build_is_recognised(foam, tmp_path, logged, cure):
     (broken := tmp_path / "solver").write_text(
-        "#!/bin/sh\necho '--> FOAM FATAL IO ERROR:'\n"
-        "echo 'error in IOstream \"sha1\" for op'\nexit 1\n"
+        f"#!/bin/sh\necho '--> FOAM FATAL IO ERROR:'\necho '{logged}'\nexit 1\n"
     )
     broken.chmod(0o755)
-    with pytest.raises(SolverError, match="Ubuntu 24.04.*source its etc/bashrc"):
+    with pytest.raises(SolverError, match=cure):
         run(foam, ["./solver"], tmp_path, Log(tmp_path / "log"))
