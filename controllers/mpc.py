@@ -42,10 +42,11 @@ class KoopmanMPC(ABC):
 
     The model's errors are measured and taken out of its predictions, which removes a steady offset.
     `offset_gain` is the share of each new error in that estimate; 0 turns it off. Assign to `model`
-    to swap in an updated one.
+    to swap in an updated one. The penalties are then multiplied by `doubt`.
     """
 
     _model: Model
+    doubt = 1.0
 
     def __init__(
         self,
@@ -84,6 +85,8 @@ class KoopmanMPC(ABC):
             model.output_names,
             model.levels,
         )
+        self._problem.input_penalty *= self.doubt
+        self._problem.change_penalty *= self.doubt
         self._aims = Aims(model, self._problem)
         if not known:  # an online update keeps the lifting, and what was learnt about errors
             self._drift = self._new_drift()

@@ -16,6 +16,8 @@ _TRIED_ON = 40  # of the latest pairs
 _STEPS = 4
 _CLEARLY_WORSE = 2
 _NEGLIGIBLE = 1e-3
+_TRUSTED = 2.5e-4  # a squared error of one step, in spreads
+_PATIENCE = 0.25  # the power of the doubt by which the memory grows
 
 
 class OnlineLearner:
@@ -28,6 +30,9 @@ class OnlineLearner:
 
     An update that predicts the latest intervals clearly worse than the model in use is held back,
     and counted in `rejected`. Its data still count in later updates.
+
+    `doubt` runs from 1, while the model predicts new pairs well, up to `caution`. A controller can
+    multiply its penalties by it. It also lowers `epsilon`, so that more pairs share the error.
     """
 
     def __init__(
@@ -38,6 +43,7 @@ class OnlineLearner:
         q: float | None = None,
         epsilon: float | None = None,
         ridge: float | None = None,
+        caution: float = 1,
     ) -> None:
         if q is not None and epsilon is not None:
             raise UserError("Give the weight of new data as q or as epsilon, not both.")
@@ -45,7 +51,11 @@ class OnlineLearner:
             raise UserError("q must be positive, and epsilon between 0 and 1.")
         if ridge is not None and not 0 <= ridge < np.inf:
             raise UserError(f"The ridge cannot be negative, and is {ridge}.")
+        if not 1 <= caution < np.inf:
+            raise UserError(f"The caution must be at least 1, and is {caution}.")
         self.model = model
+        self.doubt = self._caution = caution
+        self._misses: deque[float] = deque(maxlen=_TRIED_ON)
         self._ridges = model.ridge, model.ridge if ridge is None else ridge
         self._q, self._epsilon = q or 1.0, epsilon
         self._problem = Regression(model.interval, model.lifting, model.levels, model.form)
@@ -69,6 +79,8 @@ class OnlineLearner:
         """Fit again with everything observed so far, and return the model to use."""
         if self._waiting:
             pairs, self._waiting = _joined(self._waiting), []
+            if self._caution > 1:
+                self._judge(pairs)
             weights = self._weigh(np.abs(self._problem.shares(pairs.inputs)))
             self._equations = self._problem.compress(pairs, weights, self._equations)
             old, (first, last) = self.model, self._ridges
@@ -81,12 +93,18 @@ class OnlineLearner:
                 self.rejected += 1
         return self.model
 
+    def _judge(self, unseen: Pairs) -> None:
+        errors = self.model.advance(unseen.before, unseen.inputs) - unseen.after
+        self._misses.extend((errors[:, self.model.lifting.observed] ** 2).mean(axis=1))
+        self.doubt = float(np.clip(np.median(self._misses) / _TRUSTED, 1, self._caution))
+
     def _weigh(self, shares: Array) -> Array:
         weights = np.full(len(shares), self._q)
+        epsilon = (self._epsilon or 0) / self.doubt**_PATIENCE
         for row, share in enumerate(shares):
-            if self._epsilon:
+            if epsilon:
                 mass = share @ self._mass / share.sum()
-                weights[row] = max(1.0, np.floor(mass * self._epsilon / (1 - self._epsilon)))
+                weights[row] = max(1.0, np.floor(mass * epsilon / (1 - epsilon)))
             added = weights[row] * share
             self._mass += added
             self._pair_weight += added / self._mass * (weights[row] - self._pair_weight)

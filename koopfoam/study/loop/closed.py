@@ -72,7 +72,9 @@ class Loop:
         if self._learner and isinstance(self._controller, KoopmanMPC):
             self._learner.observe(self._recent())
             if self.done % self._update_every == 0:
-                self._controller.model = self._learner.update()
+                model = self._learner.update()
+                self._controller.doubt = self._learner.doubt
+                self._controller.model = model
 
     def _recent(self) -> Trajectory:
         stop = len(self._history) + self.done

@@ -28,6 +28,7 @@ _LATE_WEIGHT = 20
 _MEMORY = 3.5
 _LAST_RIDGE = 1e-5
 _UPDATE_EVERY = 0.25
+_CAUTION = 40  # on another flow than the one trained on
 _INPUT_PENALTY = 0.01
 _RATE_PENALTY = 2.5e-4  # on the change per period
 _STILL = 0.01  # spreads, under which the uncontrolled flow counts as steady
@@ -87,6 +88,7 @@ def tune(
                 every=layout.interval * max(1, round(_UPDATE_EVERY * cycle)),
                 epsilon=1 / (_MEMORY * cycle),
                 ridge=_LAST_RIDGE,
+                caution=_CAUTION if task.overrides else 1,
             ),
             cycle,
         )

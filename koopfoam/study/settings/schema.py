@@ -104,6 +104,7 @@ class Online(Settings):
     q: PositiveFloat | None = None
     epsilon: float | None = Field(None, gt=0, lt=1)
     ridge: NonNegativeFloat | None = None
+    caution: float = Field(1, ge=1)
 
     @model_validator(mode="after")
     def _one_weight(self) -> Self:

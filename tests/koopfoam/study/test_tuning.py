@@ -3,12 +3,15 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from controllers import BilinearMPC, Objective
 from koopfoam.plants.base import Layout
 from koopfoam.study.jobs.alarms import alarms
+from koopfoam.study.loop.closed import Loop
 from koopfoam.study.loop.controllers import make_controller
 from koopfoam.study.loop.training_data import fit_model
 from koopfoam.study.loop.tuning import tune
 from koopfoam.study.settings.schema import Study
+from koopman import OnlineLearner, fit
 from tests.systems import simulate, switching
 
 
@@ -48,6 +51,22 @@ def test_the_automatic_settings_are_free_of_units(aim):
     plain = first_input(1, 1, np.ones(2))
     assert np.abs(plain).min() < 0.99  # or they would agree by standing at a bound
     assert first_input(1e-3, 500, np.array([1e4, 1e-3])) == pytest.approx(plain, abs=1e-5)
+
+
+def test_a_loop_multiplies_the_penalties_by_its_learners_doubt():
+    run = simulate(cycle, switching(200))
+    model = fit(run, order=1, delays=0, form="appended")
+
+    def controller(model, factor):
+        costs = {"input_penalty": 0.1 * factor, "change_penalty": 0.2 * factor}
+        return BilinearMPC(model, Objective(steady="all", **costs))
+
+    looped, learner = controller(model, 1), OnlineLearner(model, run, caution=9)
+    wild = replace(run, observations=np.random.default_rng(0).normal(size=(len(run), 2)))
+    Loop(looped, run, {}, 5, learner=learner).replay(wild.window(0, 6))
+    expected, bold = (controller(learner.model, factor).step(run) for factor in (9, 1))
+    assert looped.step(run) == pytest.approx(expected, abs=1e-6)
+    assert abs(expected - bold) > 0.01
 
 
 def test_an_unhealthy_job_is_warned_of():
