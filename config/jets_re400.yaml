@@ -12,7 +12,7 @@ tasks:
     steady: all
     overrides:
       constant/transportProperties: {nu: 0.0025}
-      system/controlDict: {deltaT: 0.0166666666667}
+      system/controlDict: {deltaT: 0.01}
       system/blockMeshDict:
-        {nRing: 20, ring: 8, nTop: 36, nFront: 18, nRear: 30, nUp: 8, nDown: 70, downstream: 14,
-         nWall: 14, toFloor: 2, toRoof: 0.5}
+        {nRing: 30, ring: 8, nTop: 54, nFront: 27, nRear: 45, nUp: 12, nDown: 105, downstream: 14,
+         nWall: 21, toFloor: 2, toRoof: 0.5}
