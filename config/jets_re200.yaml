@@ -7,7 +7,7 @@ training: {duration: 40}
 
 tasks:
   calm:
-    duration: 140
-    score_from: 120
+    duration: 200
+    score_from: 180
     steady: all
     overrides: {constant/transportProperties: {nu: 0.005}}

@@ -109,6 +109,10 @@ class KoopmanMPC(ABC):
                 targets -= self._drift.update(model, self._aims.tracked, state, previous)
             return self._carry_on(state, targets, previous)[0]
 
+    def allowed(self, inputs: Array, recent: Trajectory) -> Array:
+        """`inputs` (m,), moved within the bounds and within the rate limit after `recent`."""
+        return self._problem.feasible(inputs[None], self._problem.previous(recent))[0]
+
     def _new_drift(self) -> "Drift":
         from controllers.drift import Drift  # compiled code is slow to import
 

@@ -3,6 +3,7 @@
 from collections import deque
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from statistics import median
 
 import numpy as np
 
@@ -18,6 +19,7 @@ _CLEARLY_WORSE = 2
 _NEGLIGIBLE = 1e-3
 _TRUSTED = 2.5e-4  # a squared error of one step, in spreads
 _PATIENCE = 0.25  # the power of the doubt by which the memory grows
+_RIDGE_PER_MISS = 0.01
 
 
 class OnlineLearner:
@@ -31,8 +33,10 @@ class OnlineLearner:
     An update that predicts the latest intervals clearly worse than the model in use is held back,
     and counted in `rejected`. Its data still count in later updates.
 
-    `doubt` runs from 1, while the model predicts new pairs well, up to `caution`. A controller can
-    multiply its penalties by it. It also lowers `epsilon`, so that more pairs share the error.
+    `miss` is the squared error on new pairs, over the most that a trusted model has. `doubt` is the
+    same, from 1 up to `caution`. A controller can multiply its penalties by it. It also lowers
+    `epsilon`, so that more pairs share the error. With `caution`, the ridge fades no faster than
+    the miss.
     """
 
     def __init__(
@@ -54,7 +58,7 @@ class OnlineLearner:
         if not 1 <= caution < np.inf:
             raise UserError(f"The caution must be at least 1, and is {caution}.")
         self.model = model
-        self.doubt = self._caution = caution
+        self.miss, self._caution = np.inf, caution
         self._misses: deque[float] = deque(maxlen=_TRIED_ON)
         self._ridges = model.ridge, model.ridge if ridge is None else ridge
         self._q, self._epsilon = q or 1.0, epsilon
@@ -66,6 +70,10 @@ class OnlineLearner:
         self._waiting: list[Pairs] = []
         self._latest: deque[Pairs] = deque(maxlen=_TRIED_ON)
         self.rejected = 0
+
+    @property
+    def doubt(self) -> float:
+        return min(max(self.miss, 1), self._caution)
 
     def observe(self, recent: Trajectory) -> None:
         """Note the last interval of `recent`. It takes effect at the next `update`."""
@@ -79,12 +87,13 @@ class OnlineLearner:
         """Fit again with everything observed so far, and return the model to use."""
         if self._waiting:
             pairs, self._waiting = _joined(self._waiting), []
-            if self._caution > 1:
-                self._judge(pairs)
+            self._judge(pairs)
             weights = self._weigh(np.abs(self._problem.shares(pairs.inputs)))
             self._equations = self._problem.compress(pairs, weights, self._equations)
             old, (first, last) = self.model, self._ridges
             ridge = max(first / max(self._pair_weight.mean(), 1), last)
+            if self._caution > 1:
+                ridge = max(ridge, min(first, _RIDGE_PER_MISS * self.miss))
             new = self._problem.solve(self._equations, ridge, old.sharing, self._pair_weight)
             latest = _joined(self._latest)
             if _error(new, latest) <= _CLEARLY_WORSE * _error(old, latest) + _NEGLIGIBLE:
@@ -95,8 +104,8 @@ class OnlineLearner:
 
     def _judge(self, unseen: Pairs) -> None:
         errors = self.model.advance(unseen.before, unseen.inputs) - unseen.after
-        self._misses.extend((errors[:, self.model.lifting.observed] ** 2).mean(axis=1))
-        self.doubt = float(np.clip(np.median(self._misses) / _TRUSTED, 1, self._caution))
+        self._misses.extend((errors[:, self.model.lifting.observed] ** 2).mean(axis=1).tolist())
+        self.miss = median(self._misses) / _TRUSTED
 
     def _weigh(self, shares: Array) -> Array:
         weights = np.full(len(shares), self._q)

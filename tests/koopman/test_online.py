@@ -72,3 +72,20 @@ def test_doubt_lasts_while_the_model_is_wrong_and_lengthens_the_memory():
     cautious, patient = after(wild, epsilon=0.1, caution=16), after(wild, epsilon=0.05)
     assert (cautious.doubt, patient.doubt) == (16, 1)
     assert validate(cautious.model, new).model == pytest.approx(validate(patient.model, new).model)
+
+
+def test_with_caution_the_ridge_fades_only_once_the_model_is_right():
+    old, new = simulate(linear, switching(100)), simulate(linear, switching(200, 1))
+    noise = np.random.default_rng(0).normal(size=new.observations.shape)
+    wild = replace(new, observations=new.observations + noise)
+    model = fit(old, order=1, delays=0, form="appended", ridge=0.5)
+
+    def last_ridge(run, caution):
+        learner = OnlineLearner(model, old, epsilon=0.1, ridge=1e-5, caution=caution)
+        for stop in range(2, len(run) + 1):
+            learner.observe(run.window(0, stop))
+            learner.update()
+        return learner.model.ridge
+
+    assert last_ridge(wild, 16) == 0.5
+    assert max(last_ridge(wild, 1), last_ridge(new, 16)) < 1e-3

@@ -19,7 +19,7 @@ from koopfoam.study.jobs.venue import Venue
 from koopfoam.study.loop.checkpoints import Recording
 from koopfoam.study.loop.closed import Loop
 from koopfoam.study.loop.controllers import make_controller
-from koopfoam.study.loop.excitation import generator
+from koopfoam.study.loop.excitation import dither, generator
 from koopfoam.study.loop.objectives import reference_digest, references
 from koopfoam.study.loop.run_files import read_run, write_steps
 from koopfoam.study.loop.tuning import tune
@@ -39,7 +39,10 @@ class Fitted(BaseModel):
 
 
 class ControlJob(Job):
-    """`reference` is the digest of the references' values. It waits for the `validation`."""
+    """`reference` is the digest of the references' values. `seed` is the dither's.
+
+    It waits for the `validation`.
+    """
 
     products = [".csv"]
     incidental = {"validation"}
@@ -49,6 +52,7 @@ class ControlJob(Job):
     task: Task
     controller: ControllerSettings
     reference: str
+    seed: int = 0
     fitted: Fitted | None = None
     trial: Result | None = None
     validation: Result | None = None
@@ -88,7 +92,8 @@ class _Run:
         self._reference = references(job.task, layout, self._tuned.horizon)
         self._learner: OnlineLearner | None = None
         if self._model and (online := self._tuned.online):
-            self._learner = OnlineLearner(self._model, runs, **online.model_dump(exclude={"every"}))
+            learning = online.model_dump(exclude={"every", "dither"})
+            self._learner = OnlineLearner(self._model, runs, **learning)
 
     def to_the_end(self) -> Record:
         job, rig = self._job, self._rig
@@ -139,8 +144,11 @@ class _Run:
             shape = len(history) + job.simulated, len(history.observation_names)
             noise = stream.standard_normal(shape) * job.fitted.model.record()["noise"]
         every = self._rig.layout.steps(online.every) if online else 1
+        added: Array | None = None
+        if online and online.dither:
+            added = online.dither * dither(self._rig.layout.levels, job.simulated, job.seed)
         return Loop(
-            controller, history, self._reference, job.simulated, noise, self._learner, every
+            controller, history, self._reference, job.simulated, noise, self._learner, every, added
         )
 
     def _advance(self, loop: Loop, plant: Plant, recording: Recording) -> None:

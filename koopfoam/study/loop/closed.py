@@ -18,7 +18,8 @@ class Loop:
 
     `reference` holds each tracked observation's values from the loop's first sample on. `noise`
     (len(history) + steps, p) is added to what the controller and the `learner` see. The learner
-    updates the controller's model every `update_every` intervals.
+    updates the controller's model every `update_every` intervals. `dither` (steps, m) is added to
+    the inputs, and fades with the learner's error once its model is trusted.
     """
 
     def __init__(
@@ -30,6 +31,7 @@ class Loop:
         noise: Array | None = None,
         learner: OnlineLearner | None = None,
         update_every: int = 1,
+        dither: Array | None = None,
     ) -> None:
         self.done = 0
         self.solve_times: list[float] = []
@@ -37,7 +39,7 @@ class Loop:
         self._learner, self._update_every = learner, update_every
         self._inputs = np.pad(history.inputs, ((0, steps), (0, 0)))
         self._observations = np.pad(history.observations, ((0, steps), (0, 0)))
-        self._noise = noise
+        self._noise, self._dither = noise, dither
 
     @property
     def trajectory(self) -> Trajectory:
@@ -63,6 +65,9 @@ class Loop:
         began = perf_counter()
         inputs = self._controller.step(recent, reference)
         self.solve_times.append(perf_counter() - began)
+        if self._dither is not None and self._learner and isinstance(self._controller, KoopmanMPC):
+            added = min(self._learner.miss, 1) ** 0.5 * self._dither[self.done]
+            return self._controller.allowed(inputs + added, recent)
         return inputs
 
     def _record(self, inputs: Array, observation: Array) -> None:

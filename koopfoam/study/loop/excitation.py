@@ -1,7 +1,7 @@
 """The input schedules under which training data are taken, and seeded random numbers."""
 
 from collections.abc import Iterator, Mapping
-from itertools import chain, cycle, islice, repeat
+from itertools import accumulate, chain, cycle, islice, repeat
 from typing import Literal, get_args
 
 import numpy as np
@@ -14,7 +14,9 @@ from koopfoam.study.settings.schema import Signal, Training
 from koopman.levels import Levels
 from koopman.trajectory import Array
 
-Purpose = Literal["training", "validation", "training noise", "loop noise"]
+Purpose = Literal["training", "validation", "training noise", "loop noise", "dither"]
+
+_DITHER_MEMORY = 0.5  # the correlation from one interval to the next
 
 
 def generator(seed: int, purpose: Purpose, *numbers: int) -> np.random.Generator:
@@ -74,6 +76,14 @@ def smooth_inputs(layout: Layout) -> dict[str, Signal]:
     wave = f"(1+sin(t/{4 * layout.interval!r}))/2"
     inputs = layout.inputs.items()
     return {name: f"{u.rest!r}+({u.levels[-1]!r}-{u.rest!r})*{wave}" for name, u in inputs}
+
+
+def dither(levels: Levels, steps: int, seed: int) -> Array:
+    """(steps, m): a random signal for each input, whose RMS is half the span of its levels."""
+    signs = generator(seed, "dither").choice([-1.0, 1.0], (steps, len(levels.values)))
+    smoothed = accumulate(signs, lambda last, sign: _DITHER_MEMORY * last + sign)
+    reach = (levels.highest - levels.lowest) / 2
+    return np.array(list(smoothed)) * np.sqrt(1 - _DITHER_MEMORY**2) * reach
 
 
 def _held(

@@ -28,7 +28,7 @@ _LATE_WEIGHT = 20
 _MEMORY = 3.5
 _LAST_RIDGE = 1e-5
 _UPDATE_EVERY = 0.25
-_CAUTION = 40  # on another flow than the one trained on
+_CAUTION, _DITHER = 40, 0.04  # on another flow than the one trained on
 _INPUT_PENALTY = 0.01
 _RATE_PENALTY = 2.5e-4  # on the change per period
 _STILL = 0.01  # spreads, under which the uncontrolled flow counts as steady
@@ -89,12 +89,21 @@ def tune(
                 epsilon=1 / (_MEMORY * cycle),
                 ridge=_LAST_RIDGE,
                 caution=_CAUTION if task.overrides else 1,
+                dither=_DITHER if dithers(task, settings) else 0,
             ),
             cycle,
         )
     given = {key: getattr(settings, key) for key in ("horizon", "offset_gain", "online")}
     given |= {"online": None} if settings.online == "off" else {}
     return replace(chosen, **{key: value for key, value in given.items() if value != "auto"})
+
+
+def dithers(task: Task, settings: ControllerSettings) -> bool:
+    """Whether the loop adds a random signal to its inputs."""
+    if isinstance(settings.online, Online):
+        return settings.online.dither > 0
+    automatic = settings.online == "auto" and settings.type == "bilinear"
+    return automatic and task.calms and bool(task.overrides)
 
 
 def _swings(goal: Objective, model: Model, free: Trajectory) -> dict[str, float]:

@@ -17,6 +17,7 @@ from koopfoam.study.loop.excitation import Described, Random, Recipe, smooth_inp
 from koopfoam.study.loop.logs import log_digests, logged_layout, logged_runs
 from koopfoam.study.loop.objectives import reference_digest
 from koopfoam.study.loop.training_data import keeping, shortage
+from koopfoam.study.loop.tuning import dithers
 from koopfoam.study.plan.checks import check_tasks
 from koopfoam.study.plan.flows import Cases, Flow
 from koopfoam.study.settings import sweep
@@ -192,6 +193,7 @@ class Planner:
                 task=task.model_copy(update={"score_from": 0}),
                 controller=controller.model_copy(update={"model": None}),
                 reference=reference_digest(task, controller, self._layout),
+                seed=self._study.seed if dithers(task, controller) else 0,
                 fitted=fit and Fitted(model=fit.result, fitting=fit.fitting),
                 trial=flow.trial and flow.trial.result,
                 validation=validate and validate.result,

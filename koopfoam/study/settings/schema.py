@@ -105,6 +105,7 @@ class Online(Settings):
     epsilon: float | None = Field(None, gt=0, lt=1)
     ridge: NonNegativeFloat | None = None
     caution: float = Field(1, ge=1)
+    dither: float = Field(0, ge=0, le=1)
 
     @model_validator(mode="after")
     def _one_weight(self) -> Self:
@@ -136,6 +137,12 @@ class ControllerSettings(Costs):
     @property
     def needs_model(self) -> bool:
         return self.type in ("bilinear", "switched")
+
+    @model_validator(mode="after")
+    def _dither_needs_a_continuous_input(self) -> Self:
+        if self.type == "switched" and isinstance(self.online, Online) and self.online.dither:
+            raise ValueError("online.dither leaves the levels. Remove it, or use type: bilinear.")
+        return self
 
 
 class Task(Costs):

@@ -8,11 +8,13 @@ from koopfoam.plants.base import Layout
 from koopfoam.study.jobs.alarms import alarms
 from koopfoam.study.loop.closed import Loop
 from koopfoam.study.loop.controllers import make_controller
+from koopfoam.study.loop.excitation import dither
 from koopfoam.study.loop.training_data import fit_model
-from koopfoam.study.loop.tuning import tune
-from koopfoam.study.settings.schema import Study
+from koopfoam.study.loop.tuning import dithers, tune
+from koopfoam.study.settings.schema import ControllerSettings, Study, Task
 from koopman import OnlineLearner, fit
-from tests.systems import simulate, switching
+from koopman.levels import Levels
+from tests.systems import linear, simulate, switching
 
 
 def cycle(z, u):
@@ -67,6 +69,53 @@ def test_a_loop_multiplies_the_penalties_by_its_learners_doubt():
     expected, bold = (controller(learner.model, factor).step(run) for factor in (9, 1))
     assert looped.step(run) == pytest.approx(expected, abs=1e-6)
     assert abs(expected - bold) > 0.01
+
+
+def test_a_dither_is_seeded_and_as_large_as_each_inputs_reach():
+    levels = Levels([[-2, 0, 2], [10, 11]])
+    signal = dither(levels, 20_000, seed=1)
+    assert np.sqrt((signal**2).mean(axis=0)) == pytest.approx([2, 0.5], rel=0.02)
+    assert abs(np.corrcoef(signal.T)[0, 1]) < 0.03
+    assert (dither(levels, 50, seed=1) == signal[:50]).all()
+    assert (dither(levels, 50, seed=2) != signal[:50]).any()
+
+
+def test_a_dither_keeps_the_limits_and_dies_away_once_the_model_is_right():
+    run = simulate(linear, switching(200))
+    model = fit(run, order=1, delays=0, form="appended")
+
+    class Exact:
+        state = run.observations[-1]
+
+        def step(self, inputs):
+            self.state = linear(self.state, inputs)
+            return self.state
+
+    def inputs(added, **limits):
+        controller = BilinearMPC(model, Objective(steady="all", input_penalty=1, **limits))
+        loop = Loop(controller, run, {}, 40, None, OnlineLearner(model, run), 10, added)
+        plant = Exact()
+        return np.array([loop.step(plant)[0][0] for _ in range(40)])
+
+    plain, shaken = inputs(None), inputs(np.full((40, 1), 0.1))
+    assert shaken[0] - plain[0] == pytest.approx(0.1)
+    assert shaken[-1] == pytest.approx(plain[-1], abs=1e-3)
+    huge = 50 * (-1.0) ** np.arange(40)[:, None]
+    assert np.abs(inputs(huge)).max() == 1
+    assert np.abs(np.diff(inputs(huge, max_rate=0.2 / run.interval))).max() == pytest.approx(0.2)
+
+
+def test_only_a_continuous_input_on_another_flow_is_dithered_unasked():
+    same, other = (
+        Task(duration=1, steady="all", overrides=changes) for changes in ({}, {"a": {"nu": 1}})
+    )
+    automatic, asked = ControllerSettings(online="auto"), {"every": 1, "dither": 0.1}
+    assert dithers(other, automatic)
+    assert dithers(same, ControllerSettings(online=asked))
+    assert not dithers(same, automatic)
+    assert not dithers(other, ControllerSettings(type="switched", online="auto"))
+    with pytest.raises(ValueError, match="type: bilinear"):
+        ControllerSettings(type="switched", online=asked)
 
 
 def test_an_unhealthy_job_is_warned_of():
