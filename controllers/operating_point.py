@@ -27,14 +27,13 @@ def operating_point(
     problem = Problem(
         objective, 1, first.interval, first.input_names, first.observation_names, levels
     )
-    reach = (levels.highest - levels.lowest) / 2
     decays = np.exp(-1 / (period * np.array(_MEMORIES)))
     design = np.vstack(
         [
             _features(
                 [
                     scipy.signal.lfilter(
-                        [1 - d], [1, -d], (run.inputs - problem.rest) / reach, axis=0
+                        [1 - d], [1, -d], (run.inputs - problem.rest) / levels.reach, axis=0
                     )
                     for d in decays
                 ]
@@ -48,7 +47,7 @@ def operating_point(
     candidates = np.vstack(
         [problem.rest.clip(problem.lowest, problem.highest), _candidates(problem)]
     )
-    constant = _features([(candidates - problem.rest) / reach] * len(decays))
+    constant = _features([(candidates - problem.rest) / levels.reach] * len(decays))
     blocks = np.arange(len(design)) * _BLOCKS // len(design)
     fits = np.array(
         [

@@ -40,6 +40,7 @@ class Levels:
                 )
         self.lowest = np.array([levels[0] for levels in self.values])
         self.highest = np.array([levels[-1] for levels in self.values])
+        self.reach = (self.highest - self.lowest) / 2
 
         rest = tuple(levels[len(levels) // 2] for levels in self.values)
         moved = [

@@ -81,11 +81,7 @@ def test_with_caution_the_ridge_fades_only_once_the_model_is_right():
     model = fit(old, order=1, delays=0, form="appended", ridge=0.5)
 
     def last_ridge(run, caution):
-        learner = OnlineLearner(model, old, epsilon=0.1, ridge=1e-5, caution=caution)
-        for stop in range(2, len(run) + 1):
-            learner.observe(run.window(0, stop))
-            learner.update()
-        return learner.model.ridge
+        return learn(model, old, run, 1, epsilon=0.1, ridge=1e-5, caution=caution).ridge
 
     assert last_ridge(wild, 16) == 0.5
     assert max(last_ridge(wild, 1), last_ridge(new, 16)) < 1e-3

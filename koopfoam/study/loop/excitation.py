@@ -82,8 +82,7 @@ def dither(levels: Levels, steps: int, seed: int) -> Array:
     """(steps, m): a random signal for each input, whose RMS is half the span of its levels."""
     signs = generator(seed, "dither").choice([-1.0, 1.0], (steps, len(levels.values)))
     smoothed = accumulate(signs, lambda last, sign: _DITHER_MEMORY * last + sign)
-    reach = (levels.highest - levels.lowest) / 2
-    return np.array(list(smoothed)) * np.sqrt(1 - _DITHER_MEMORY**2) * reach
+    return np.array(list(smoothed)) * np.sqrt(1 - _DITHER_MEMORY**2) * levels.reach
 
 
 def _held(

@@ -131,13 +131,7 @@ def _scaled(
 ) -> Objective:
     """`goal` in units of the spreads, with the penalties that the user has not set."""
     spread = dict(zip(model.output_names, model.spreads.tolist(), strict=True))
-    reach = dict(
-        zip(
-            layout.inputs,
-            ((layout.levels.highest - layout.levels.lowest) / 2).tolist(),
-            strict=True,
-        )
-    )
+    reach = dict(zip(layout.inputs, layout.levels.reach.tolist(), strict=True))
     goal = replace(
         goal,
         track={n: w / spread[n] ** 2 / len(goal.track) for n, w in goal.track.items()},
