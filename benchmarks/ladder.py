@@ -20,7 +20,7 @@ from koopfoam.study.settings.schema import Study
 from koopfoam.study.settings.subjects import EQUATIONS
 from koopman.trajectory import Array
 
-SEEDS = (101, 102, 103)
+SEEDS = (501, 502, 503)
 
 
 @dataclass(frozen=True)

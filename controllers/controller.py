@@ -210,8 +210,8 @@ class Controller:
     def frozen(self) -> Controller:
         """A fixed law with what this one has learnt: no learning, no dither, no recent samples.
 
-        One that calms has to start from the uncontrolled flow. So it takes the model that brought
-        that flow down, and is cautious.
+        One that calms has to start from the uncontrolled flow. So it takes the mean of the
+        models that brought that flow down, and the greatest caution.
         """
         model, (factor, foresight) = self.model, self.mpc.caution
         learner, learning = self.learner, self.settings.learning
@@ -220,8 +220,8 @@ class Controller:
             and isinstance(learning, Adaptation)
             and learning.cautious
         ):
-            (model, foresight), factor = learner.lasting, constants.FAR_CAUTION
-            foresight = min(foresight, constants.FROZEN_FORESIGHT * learning.period)
+            model, factor = learner.lasting, constants.CAUTION
+            foresight = constants.FROZEN_FORESIGHT * learning.period
         settings = replace(
             self.settings, objective=self.mpc.objective, learning=None, baseline=None
         )

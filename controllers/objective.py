@@ -32,8 +32,10 @@ class Objective:
     highest), and either may be None.
 
     With `washout`, a steady value is the mean over the model's delays instead, so that no constant
-    offset costs anything. `steady_at` gives the values outright. With a `terminal_weight`, the
-    steadiness also counts over one more horizon in which the inputs rest, so much for each step.
+    offset costs anything. `bias_weight` then counts the inputs' mean over those delays as
+    unsteadiness, in half spans from rest. `steady_at` gives the steady values outright. With a
+    `terminal_weight`, the steadiness also counts over one more horizon in which the inputs rest,
+    so much for each step.
 
     `rest` is 0 or, where that lies outside an input's levels, the middle one. `max_rate` limits the
     change of input per unit time, and `bounds` is (lowest, highest), within the outer levels. Each
@@ -59,6 +61,7 @@ class Objective:
     washout: bool = False
     steady_at: Mapping[str, float] = field(default_factory=dict)
     terminal_weight: float = Default(0)
+    bias_weight: float = Default(0)
 
     @property
     def calms(self) -> bool:

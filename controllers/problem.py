@@ -64,9 +64,11 @@ class Problem:
             raise UserError(f"late_weight must be positive, not {objective.late_weight}.")
         growth = objective.late_weight ** (np.arange(self.horizon) / self.horizon)
         self.step_weights = growth / growth.mean()
-        if not 0 <= (last := objective.terminal_weight) < np.inf:
-            raise UserError(f"terminal_weight cannot be negative, and is {last}.")
-        self.washout, self.terminal_weights = objective.washout, np.full(self.horizon, float(last))
+        for key in "terminal_weight", "bias_weight":
+            if not 0 <= (weight := getattr(objective, key)) < np.inf:
+                raise UserError(f"{key} cannot be negative, and is {weight}.")
+        self.terminal_weights = np.full(self.horizon, float(objective.terminal_weight))
+        self.washout, self.bias_weight = objective.washout, objective.bias_weight
         self.steady_at: Array | None = None
         if values := expand_keys(objective.steady_at, names, "observation"):
             positions(wanted := [names[at] for at in self.steady], list(values), "steady_at for")

@@ -38,8 +38,8 @@ class AdaptiveLearner:
     model is used only as long as it predicts clearly better than the trained one.
     Each model is judged by how it predicts all the way from one update to the next.
 
-    `lasting` is the last model that was learnt on a flow that still swung, and its foresight.
-    Later ones fit the calm flow so closely that they fail on the uncontrolled one.
+    `lasting` is the mean of the models that were learnt while the flow still swung, with most
+    weight on the calmest. Any single one fits its own stretch too closely to serve for all.
     """
 
     def __init__(self, model: Model, runs: Sequence[Trajectory], settings: Adaptation) -> None:
@@ -51,13 +51,14 @@ class AdaptiveLearner:
         self.memory = constants.MEMORY * problem.unknowns
         self._normal = np.zeros((problem.unknowns, problem.unknowns + model.lifting.head - 1))
         self._solution = np.zeros((problem.unknowns, model.lifting.head - 1))
+        self._one_step = self._noise  # the running mean of the squared errors one step ahead
         self._mass = np.zeros(2)  # the pairs' weighted squared amplitudes, and their number
         self._recent: deque[Array] = deque(maxlen=settings.period)
         self._errors: deque[_Errors] = deque(maxlen=constants.JUDGED_UPDATES)
         self._typical = _Errors()
         self._waiting: list[Pairs] = []
         self._amplitudes: list[float] = []
-        self.lasting = model, self.foresight
+        self.lasting, self._lasting_weight = model, 0.0
         self._target = np.array(settings.target) if settings.target else None
         for run in runs:
             if len((pairs := model.lifting.pairs([run])).inputs):
@@ -126,17 +127,17 @@ class AdaptiveLearner:
             or constants.CLEARLY_BETTER * corrected + constants.TRUSTED < trained
         )
         self.model = self._corrected if better else self._trained
-        if self._latest_amplitude() >= constants.LASTING:
-            self.lasting = self.model, self.foresight
+        self._keep(self._latest_amplitude())
         return self.model
 
     def state(self) -> dict[str, Any]:
         return {
-            "rows": [self._trained.rows, self._corrected.rows, self.lasting[0].rows],
-            "foresight": self.lasting[1],
+            "rows": [self._trained.rows, self._corrected.rows, self.lasting.rows],
+            "lasting_weight": self._lasting_weight,
             "corrects": self.model is not self._trained,
             "normal": self._normal,
             "mass": self._mass,
+            "noise": [self._noise, self._one_step],
             "solution": self._solution,
             "recent": list(self._recent),
             "errors": list(self._errors),
@@ -147,11 +148,13 @@ class AdaptiveLearner:
 
     def restore(self, state: dict[str, Any]) -> None:
         models = (replace(self.model, rows=rows) for rows in state["rows"])
-        self._trained, self._corrected, lasting = models
-        self.lasting = lasting, state["foresight"]
+        self._trained, self._corrected, self.lasting = models
+        self._lasting_weight = state.get("lasting_weight", 0.0)
         self.model = self._corrected if state["corrects"] else self._trained
         self._normal, self._mass = state["normal"].copy(), state["mass"].copy()
         self._solution = state["solution"]
+        # One that was stored without its bound on the noise carries on without.
+        self._noise, self._one_step = state.get("noise", (self._noise, self._noise + np.inf))
         self._recent.extend(state["recent"])
         self._note(*(_Errors(*errors) for errors in state["errors"]))
         self._waiting = [Pairs(*pair) for pair in state["waiting"]]
@@ -200,14 +203,31 @@ class AdaptiveLearner:
         rows = self._trained.rows + change - np.eye(*change.shape[1:])
         self._corrected = replace(self._trained, rows=rows)
 
+    def _keep(self, amplitude: float) -> None:
+        """Take the model in use into the `lasting` one."""
+        if amplitude >= constants.LASTING:
+            self._lasting_weight += (weight := amplitude**-2)
+            step = weight / self._lasting_weight * (self.model.rows - self.lasting.rows)
+            self.lasting = replace(self.lasting, rows=self.lasting.rows + step)
+
     def _judge(self, unseen: Pairs) -> None:
         corrected = trained = _squared_errors(self._corrected, unseen)
         if not self._settings.calms:
             trained = _squared_errors(self._trained, unseen)
+        self._bound_noise(unseen)
         variances = self._variances(np.array(self._recent))
-        unexplained = (corrected - constants.NOISE_GAIN * self._noise).clip(0)
+        unexplained = corrected - constants.NOISE_GAIN * self._noise
+        unexplained = unexplained.clip(constants.NEVER_NOISE * corrected)
         relative = np.median(unexplained / variances), corrected.sum() / variances.sum()
         self._note(_Errors(*map(float, (*relative, corrected.mean(), trained.mean()))))
+
+    def _bound_noise(self, unseen: Pairs) -> None:
+        """No model foresees white noise. So what this one foresees was the flow's own motion."""
+        missed = self._corrected.advance(unseen.before, unseen.inputs) - unseen.after
+        squares = np.square(missed[:, self.model.lifting.observed]).mean(axis=0)
+        share = 1 / constants.JUDGED_UPDATES
+        self._one_step = (1 - share) * self._one_step + share * squares
+        self._noise = np.minimum(self._noise, self._one_step)
 
     def _note(self, *errors: _Errors) -> None:
         self._errors.extend(errors)

@@ -32,9 +32,8 @@ class ModelCost(Cost):
         stiffness = np.sqrt(LIMIT_WEIGHT * (self.size or 1)) / spread[problem.limited]
         self._model, rows = model, _unsteadiness(model, problem)
         terminal = _free_response(model, problem, rows)
-        super().__init__(
-            problem, model.outputs, np.vstack([rows, terminal]), stiffness, len(terminal)
-        )
+        rows = np.vstack([rows, _bias(model, problem), terminal])
+        super().__init__(problem, model.outputs, rows, stiffness, len(terminal))
         if self.linear:
             self.rows[-1, 0] = _FLOOR * swing
         self.moving = 0 < len(self.roots) < self.fixed
@@ -105,6 +104,23 @@ def _unsteadiness(model: Model, problem: Problem) -> Array:
         return rows
     with np.errstate(all="ignore"):
         return rows - _ahead(model, problem, rows).sum(axis=0) / problem.horizon
+
+
+def _bias(model: Model, problem: Problem) -> Array:
+    """Each free input's mean over the delays, in half spans from its rest.
+
+    A washout is blind to a constant input. Without these rows a loop can drift to a bound and stay.
+    """
+    lifting, reach = model.lifting, model.levels.reach
+    rows = np.zeros((len(reach), lifting.size))
+    if not (problem.washout and problem.bias_weight and lifting.delays):
+        return rows[:0]
+    rows[:, 0] = -lifting.scale_inputs(problem.rest)
+    for row, delays in zip(rows, lifting.signals()[-len(rows) :], strict=True):
+        row[delays] = 1 / len(delays)
+    free = problem.free & (reach > 0)
+    scale = lifting.scale_inputs.spread[free] / reach[free]
+    return rows[free] * scale[:, None] * np.sqrt(problem.bias_weight / free.sum())
 
 
 def _free_response(model: Model, problem: Problem, rows: Array) -> Array:

@@ -6,7 +6,7 @@ So no result depends on units. `python -m benchmarks constants` halves and doubl
 
 # Raise it whenever an automatic choice changes. Studies then redo what hung on one, and keep their
 # training.
-REVISION = 3
+REVISION = 4
 
 # Limits on size, which keep a step quick
 
@@ -47,6 +47,8 @@ SHORT_HORIZON = 1.6
 LATE_WEIGHT = 20
 # Of each step of the free response after the horizon, which shows what is left in the whole state.
 TERMINAL_WEIGHT = 5
+# Of an input's mean over the delays. Held at half its bound, it costs as much as a full swing.
+BIAS_WEIGHT = 4
 # On a trusted model, over the cost of the response to one period of input. It is small enough to
 # use the whole bound. A change at the flow's own frequency costs a third of that on top, which
 # keeps the input off higher ones, where the model is wrong.
@@ -77,24 +79,27 @@ PATIENCE, LONGEST_MEMORY = 3, 10
 # The power of the penalty factor by which the memory grows, so that more pairs share a large error.
 POOLING = 0.25
 # Towards the trained model, over one pair's weight. It settles what the data leave open.
-RIDGE = 0.3
+RIDGE = 0.03
 # Towards the last model, in pairs per unit of its relative squared error. So what the latest data
-# hardly excite changes slowly, and noise makes no false modes of it.
-INERTIA = 30
+# hardly excite changes slowly, and neither noise nor a burst makes false modes of it.
+INERTIA = 300
 # Updates, of whose errors the median counts: one glitch does not move it.
 JUDGED_UPDATES = 6
 # A prediction carries the noise of all the samples that it starts from: about so many variances.
 NOISE_GAIN = 5
+# The share of an error that still counts. What looks like noise may be flow that the model misses.
+NEVER_NOISE = 0.03
 # The squared prediction error, over the flow's variance, up to which a model is trusted, and the
 # factor by which the penalties then grow with it at most. Pushing hard on a poor model keeps the
 # flow too wild to learn.
 TRUSTED, CAUTION = 2e-3, 80
-# The factor on the penalties where a model must serve far from what it has learnt: once it is
-# frozen, and on the way to another steady state. A frozen one sees no more than so many periods.
-FAR_CAUTION, FROZEN_FORESIGHT = 20, 3
-# The least amplitude whose model is frozen: near enough to the steady flow to hold it, and not so
-# near that it has forgotten the way there.
-LASTING = 0.1
+# The factor on the penalties on the way to another steady state, far from what was learnt.
+FAR_CAUTION = 20
+# Periods that a frozen model foresees. With fewer it does not see its own effect on a late flow.
+FROZEN_FORESIGHT = 3
+# The least amplitude whose models count when it is frozen: near enough to the steady flow to hold
+# it, and not so near that they have forgotten the way there.
+LASTING = 0.01
 # The error, in amplitudes, at which a prediction counts half. Later steps fade from the cost, or a
 # poor model's false growth would make the input thrash.
 FORESIGHT = 0.7

@@ -35,14 +35,19 @@ def own_period(swings: Array, least: float = 0) -> float | None:
     return lag if lag and correlation[round(lag)] > least else None
 
 
+def free_swings(uncontrolled: Trajectory | None, runs: Sequence[Trajectory]) -> Array | None:
+    """(n, p): what the `runs` measure, in their spreads, on the settled `uncontrolled` flow."""
+    if not uncontrolled or len(free := settled(uncontrolled)) < 2:
+        return None
+    seen = free.select(runs[0].input_names, runs[0].observation_names).observations
+    return seen / Scaling.of(np.vstack([run.observations for run in runs])).spread
+
+
 def still(uncontrolled: Trajectory | None, runs: Sequence[Trajectory]) -> bool:
     """Whether the `uncontrolled` flow ends all but steady, beside what the `runs` measure."""
-    if not uncontrolled or len(free := settled(uncontrolled)) < 2:
+    if (swings := free_swings(uncontrolled, runs)) is None:
         return False
-    seen = free.select(runs[0].input_names, runs[0].observation_names).observations
-    spreads = Scaling.of(np.vstack([run.observations for run in runs])).spread
-    small = (seen.std(axis=0) < _ALL_BUT_STEADY * spreads).all()
-    return bool(small and not own_period(seen / spreads, REGULAR))
+    return bool((swings.std(axis=0) < _ALL_BUT_STEADY).all() and not own_period(swings, REGULAR))
 
 
 def sensor_weights(model: Model, steady: list[int], free: Trajectory) -> Array:

@@ -59,9 +59,8 @@ def fit_for_calming(
     }
     options = defaults | {key: value for key, value in options.items() if value is not None}
     measured = _measured(runs, options)
-    swings = oscillates(measured) and not evidence.still(uncontrolled, measured)
-    if options["delays"] == "auto" and swings:
-        options["delays"] = _delays(runs, options)
+    if options["delays"] == "auto" and (cycle := _cycle(measured, uncontrolled)):
+        options["delays"] = _delays(measured, cycle, options)
     options |= {"order": 1, "form": "appended"}
     return fit(runs, **options)
 
@@ -72,8 +71,16 @@ def _measured(runs: Sequence[Trajectory], options: dict[str, Any]) -> list[Traje
     return [run.select(inputs, names) for run in runs]
 
 
-def _delays(runs: Sequence[Trajectory], options: dict[str, Any]) -> int:
-    runs, terms = _measured(runs, options), tuple(options.get("terms", ()))
+def _cycle(runs: Sequence[Trajectory], uncontrolled: Trajectory | None) -> float | None:
+    """The period, if there is one. The inputs can drown it in the `runs`."""
+    swings = evidence.free_swings(uncontrolled, runs)
+    if swings is not None and (own := evidence.own_period(swings, evidence.REGULAR)):
+        return own
+    return period(runs) if oscillates(runs) and not evidence.still(uncontrolled, runs) else None
+
+
+def _delays(runs: Sequence[Trajectory], cycle: float, options: dict[str, Any]) -> int:
+    terms = tuple(options.get("terms", ()))
     inputs, names = runs[0].input_names, runs[0].observation_names
     count = reduced_size(options["components"], len(names), True, terms)
     kept = [
@@ -84,5 +91,5 @@ def _delays(runs: Sequence[Trajectory], options: dict[str, Any]) -> int:
     per_delay, pairs = dictionary.size(count) - 1 + len(inputs), sum(len(r.inputs) for r in runs)
     spare = constants.TERMS_PER_PAIR * pairs - per_delay - 1 - len(runs)
     affordable, wait = min(spare / (per_delay + len(runs)), MAX_DELAYS), dead_time(runs)
-    wanted = min(round(constants.EMBEDDING * period(runs)), constants.MOST_TERMS / per_delay)
+    wanted = min(round(constants.EMBEDDING * cycle), constants.MOST_TERMS / per_delay)
     return max(1, int(min(wait + wanted, affordable)))

@@ -135,7 +135,9 @@ class Rule:
         if not (goal.steady_at or goal.track):
             linear = model.lifting.head == model.lifting.observed.stop
             goal = replace(goal, washout=linear and model.lifting.delays + 1 > cycle / 3)
-            goal = _filled(goal, terminal_weight=constants.TERMINAL_WEIGHT)
+            goal = _filled(
+                goal, terminal_weight=constants.TERMINAL_WEIGHT, bias_weight=constants.BIAS_WEIGHT
+            )
         effort = self._effort(goal, horizon) * (constants.FAR_CAUTION if self._moves_on else 1)
         return self._penalised(goal, effort, effort / 3 * (cycle / (2 * np.pi)) ** 2)
 
@@ -148,8 +150,12 @@ class Rule:
         )
 
     def _effort(self, goal: Objective, horizon: int) -> float:
-        gain = ModelCost(self.model, self._posed(goal, horizon)).gain()
-        return constants.EFFORT * self._cycle * gain if gain < np.inf else 0
+        """A model may overrate the inputs. They cannot have caused more than all of the swing."""
+        model = self.model
+        cost = ModelCost(model, posed := self._posed(replace(goal, bias_weight=0), horizon))
+        reach = (model.levels.reach / model.lifting.scale_inputs.spread)[posed.free]
+        most = cost.size * float(np.square(reach).mean())
+        return constants.EFFORT * self._cycle * min(cost.gain(), most)
 
     def _penalised(self, goal: Objective, effort: float, change: float) -> Objective:
         """With those penalties per half span of the levels, where the user has set none."""

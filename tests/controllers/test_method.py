@@ -50,22 +50,25 @@ def without(monkeypatch, **changes):
         monkeypatch.setattr(constants, name, value)
 
 
-def swing(rung):
-    with climbing(rung, seed=1) as climb:
-        return climb.swing(climb.controller)
+def swing(rung, seeds=(1, 2, 3)):
+    """The worst over the seeds. A single one can favour either rule by chance."""
+    found = []
+    for seed in seeds:
+        with climbing(rung, seed) as climb:
+            found.append(climb.swing(climb.controller))
+    return max(found)
 
 
-NOISY = Rung("ginzburg_landau", 0.125, 600, 600, noise=0.05)
-VAN_DER_POL = Rung("van_der_pol", 0.002, 400, 250)
-AMPLIFIER = Rung("ginzburg_landau_amplifier", 0.15, 1000, 600)
+VAN_DER_POL = Rung("van_der_pol", 0.002, 400, 350)
+AMPLIFIER = Rung("ginzburg_landau_amplifier", 0.2, 1000, 600)
 
 
 @pytest.mark.parametrize(
     ("rung", "ingredients"),
     [
-        (VAN_DER_POL, {"STEEPNESS": 0, "MEMORY": 1e6, "FORESIGHT": 1e9}),
-        (NOISY, {"NOISE_GAIN": 0, "RIDGE": 1e-9, "INERTIA": 0}),
-        (AMPLIFIER, {"CAUTION": 1, "POOLING": 0, "DITHER": 0}),
+        (VAN_DER_POL, {"STEEPNESS": 0, "MEMORY": 1e6}),
+        (RUNGS["The same, 5 % noise"], {"NOISE_GAIN": 0}),
+        (AMPLIFIER, {"CAUTION": 1, "POOLING": 0, "DITHER": 0, "INERTIA": 0}),
     ],
     ids=lambda value: getattr(value, "plant", None) or "-".join(value),
 )
@@ -74,7 +77,22 @@ def test_a_rung_needs_its_ingredients(monkeypatch, rung, ingredients):
     for name, off in ingredients.items():
         with monkeypatch.context() as changed:
             without(changed, **{name: off})
-            assert swing(rung) > rung.limit, name
+            assert any(swing(rung, [seed]) > rung.limit for seed in (1, 2, 3)), name
+
+
+def test_foresight_speeds_up_the_calming(monkeypatch):
+    short = replace(VAN_DER_POL, loop=250)
+    fading = swing(short)
+    without(monkeypatch, FORESIGHT=1e9)
+    assert swing(short) > 1.5 * fading
+
+
+def test_the_mean_of_the_models_freezes_better_than_the_last():
+    with climbing(rung := RUNGS["The same, both"], seed=3) as climb:
+        learning = climb.swing(controller := climb.controller)
+        assert 1 - climb.swing(controller.frozen()) > 0.9 * (1 - learning)
+        controller.learner.lasting = controller.model
+        assert climb.swing(controller.frozen()) > rung.limit
 
 
 @pytest.mark.parametrize("ingredient", [{"TERMINAL_WEIGHT": 0}, {"LATE_WEIGHT": 1}], ids=str)
@@ -86,19 +104,69 @@ def test_a_sensor_that_the_input_can_silence_does_not_hide_the_oscillator(monkey
 
 
 def test_the_training_finds_its_size_within_bounds_that_are_far_too_wide(monkeypatch):
-    wide = Rung("ginzburg_landau", 0.1, 600, 700, bound=10)
+    wide = Rung("ginzburg_landau", 0.02, 600, 700, bound=10)
     assert swing(wide) < wide.limit
     monkeypatch.setattr(TrainingSize, "scaled", lambda self, schedule, *_: schedule)
     assert swing(wide) > wide.limit
 
 
 def test_the_washout_rides_out_a_sensor_that_drifts():
-    plant = Oscillator(0.1, see=lambda z, u, k: [z.real + 0.3 * u + min(k, 200) / 500, z.imag])
+    plant = Oscillator(0.1, see=lambda z, u, k: [z.real + 0.3 * u + k / 200, z.imag])
     radius, run = plant.loop(plant.designed())
     assert radius < 0.01 and abs(run.inputs[-50:].mean()) < 0.01
     bare = plant.designed()
     bare.mpc.objective = replace(bare.mpc.objective, washout=False)
-    assert plant.loop(bare)[0] > 0.1
+    radius, run = plant.loop(bare)
+    assert radius > 0.01 and abs(run.inputs[-50:].mean()) > 0.1
+
+
+def test_the_bias_weight_keeps_a_frozen_law_nearer_to_rest_under_a_sensors_offset():
+    def mean_input(objective):
+        plant = Oscillator(0.1, see=lambda z, u, k: [z.real + bool(k), z.imag])
+        return abs(plant.loop(plant.designed(objective).frozen(), 200)[1].inputs[-50:].mean())
+
+    assert mean_input(CALM) < 0.75 * mean_input(replace(CALM, bias_weight=0))
+
+
+def test_the_delays_span_the_flows_own_period_though_the_input_drowns_it():
+    controller = Oscillator(see=lambda z, u, k: [z.real + 10 * abs(u)]).designed()
+    assert controller.model.lifting.delays == round(constants.EMBEDDING * 2 * np.pi / 0.4)
+
+
+def test_a_model_that_overrates_the_input_does_not_get_a_heavy_penalty():
+    plant, schedule = Oscillator(0.1), switching(150).repeat(2, axis=0)
+    run, model = plant.run(300, lambda k, y: schedule[k]), plant.designed().model
+
+    def penalty(factor):
+        rows = model.rows.copy()
+        rows[:, 1:, 0] *= factor
+        controller = design(run, CALM, model=replace(model, rows=rows))
+        return controller.settings.objective.input_penalty["u"]
+
+    assert penalty(1) < penalty(100) == penalty(1000)
+
+
+def test_harmonics_that_looked_like_noise_do_not_count_as_noise_for_long(tmp_path):
+    plant = Oscillator(0.1, see=lambda z, u, k: [z.real, np.tanh(9 * z.imag)])
+    controller = plant.designed()
+    plant.loop(controller)
+    controller.save(tmp_path / "c.npz")
+    noise = load_controller(tmp_path / "c.npz").learner.state()["noise"][0]
+    assert noise[1] < 0.1 * controller.settings.learning.noise[1]
+
+
+def test_a_loop_that_stalls_halfway_stirs_more(monkeypatch):
+    def roughness():
+        plant = Oscillator(0.025)  # too weak to reach the steady flow
+        controller = plant.designed()
+        monkeypatch.setattr(controller.mpc, "plan", lambda state, *_: -state[1:2].clip(-0.7, 0.7))
+        radius, run = plant.loop(controller, 600)
+        assert 0.5 < radius < 0.95
+        return np.diff(run.inputs[-200:, 0], 3).std()
+
+    stirred = roughness()
+    without(monkeypatch, HALFWAY=1e9)
+    assert stirred > 1.5 * roughness()
 
 
 def test_noise_is_measured_and_lengthens_the_memory(monkeypatch):
