@@ -52,7 +52,7 @@ RUNGS = {
 QUICK = ["The same, 5 % noise", "The same, bounds 20 times as wide", "Van der Pol"]
 # They limit a size, or serve aims and settings that the ladder does not have.
 _UNTRIED = {
-    *("FAR_CAUTION", "FROZEN_FORESIGHT", "LASTING"),
+    *("FAR_CAUTION", "FROZEN_FORESIGHT", "FROZEN_REACH", "LASTING", "LASTING_STEEPNESS"),
     *("REVISION", "MOST_TERMS", "MOST_UNKNOWNS", "FEWEST_MOVES", "MOST_SEQUENCES", "MANY_INPUTS"),
     *("LONG_HOLDS", "SLOPE", "FIXED_INPUT_PENALTY", "FIXED_CHANGE_PENALTY", "CLEARLY_BETTER"),
     *("TRACKING_HORIZON", "FEWEST_SAMPLES", "MOST_LEARNT", "DITHER_MEMORY"),

@@ -211,20 +211,20 @@ class Controller:
         """A fixed law with what this one has learnt: no learning, no dither, no recent samples.
 
         One that calms has to start from the uncontrolled flow. So it takes the mean of the
-        models that brought that flow down, and the greatest caution.
+        models that brought that flow down, the greatest caution, and inputs no larger than it took.
         """
-        model, (factor, foresight) = self.model, self.mpc.caution
+        model, objective, (factor, foresight) = self.model, self.mpc.objective, self.mpc.caution
         learner, learning = self.learner, self.settings.learning
         if (
             isinstance(learner, AdaptiveLearner)
             and isinstance(learning, Adaptation)
             and learning.cautious
         ):
-            model, factor = learner.lasting, constants.CAUTION
+            model, factor = learner.lasting.model, constants.CAUTION
             foresight = constants.FROZEN_FORESIGHT * learning.period
-        settings = replace(
-            self.settings, objective=self.mpc.objective, learning=None, baseline=None
-        )
+            if self.settings.type != "switched" and not (objective.track or learning.target):
+                objective = replace(objective, bounds=learner.lasting.bounds(self.mpc.problem))
+        settings = replace(self.settings, objective=objective, learning=None, baseline=None)
         fixed = Controller(model, settings)
         fixed.mpc.adopt(model, factor, foresight)
         return fixed

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy
 
+from controllers.learning.lasting import Lasting
 from controllers.settings import Adaptation
 from controllers.tuning import constants
 from koopman.lifting import Pairs
@@ -37,9 +38,6 @@ class AdaptiveLearner:
     flow supplies the model for the next. While it tracks, all pairs weigh alike, and the corrected
     model is used only as long as it predicts clearly better than the trained one.
     Each model is judged by how it predicts all the way from one update to the next.
-
-    `lasting` is the mean of the models that were learnt while the flow still swung, with most
-    weight on the calmest. Any single one fits its own stretch too closely to serve for all.
     """
 
     def __init__(self, model: Model, runs: Sequence[Trajectory], settings: Adaptation) -> None:
@@ -58,7 +56,7 @@ class AdaptiveLearner:
         self._typical = _Errors()
         self._waiting: list[Pairs] = []
         self._amplitudes: list[float] = []
-        self.lasting, self._lasting_weight = model, 0.0
+        self.lasting = Lasting(model)
         self._target = np.array(settings.target) if settings.target else None
         for run in runs:
             if len((pairs := model.lifting.pairs([run])).inputs):
@@ -127,13 +125,13 @@ class AdaptiveLearner:
             or constants.CLEARLY_BETTER * corrected + constants.TRUSTED < trained
         )
         self.model = self._corrected if better else self._trained
-        self._keep(self._latest_amplitude())
+        self.lasting.add(self.model, pairs.inputs, self._latest_amplitude())
         return self.model
 
     def state(self) -> dict[str, Any]:
         return {
-            "rows": [self._trained.rows, self._corrected.rows, self.lasting.rows],
-            "lasting_weight": self._lasting_weight,
+            "rows": [self._trained.rows, self._corrected.rows, self.lasting.model.rows],
+            "lasting": self.lasting.state(),
             "corrects": self.model is not self._trained,
             "normal": self._normal,
             "mass": self._mass,
@@ -148,8 +146,8 @@ class AdaptiveLearner:
 
     def restore(self, state: dict[str, Any]) -> None:
         models = (replace(self.model, rows=rows) for rows in state["rows"])
-        self._trained, self._corrected, self.lasting = models
-        self._lasting_weight = state.get("lasting_weight", 0.0)
+        self._trained, self._corrected, lasting = models
+        self.lasting.restore(lasting, state.get("lasting", {}))
         self.model = self._corrected if state["corrects"] else self._trained
         self._normal, self._mass = state["normal"].copy(), state["mass"].copy()
         self._solution = state["solution"]
@@ -202,13 +200,6 @@ class AdaptiveLearner:
         change = self._problem.model(self._solution, 0, 0).rows
         rows = self._trained.rows + change - np.eye(*change.shape[1:])
         self._corrected = replace(self._trained, rows=rows)
-
-    def _keep(self, amplitude: float) -> None:
-        """Take the model in use into the `lasting` one."""
-        if amplitude >= constants.LASTING:
-            self._lasting_weight += (weight := amplitude**-2)
-            step = weight / self._lasting_weight * (self.model.rows - self.lasting.rows)
-            self.lasting = replace(self.lasting, rows=self.lasting.rows + step)
 
     def _judge(self, unseen: Pairs) -> None:
         corrected = trained = _squared_errors(self._corrected, unseen)

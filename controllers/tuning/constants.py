@@ -100,6 +100,12 @@ FROZEN_FORESIGHT = 3
 # The least amplitude whose models count when it is frozen: near enough to the steady flow to hold
 # it, and not so near that they have forgotten the way there.
 LASTING = 0.01
+# The power of the amplitude by which a model's weight among those falls. With more, the calm
+# flow's high gain meets the uncontrolled flow, and can stir it up.
+LASTING_STEEPNESS = 1
+# A frozen controller's bounds, over the RMS input that calmed the flow. Nothing supervises it, and
+# with the whole bounds it can drive a far wider swing than the flow's own.
+FROZEN_REACH = 2
 # The error, in amplitudes, at which a prediction counts half. Later steps fade from the cost, or a
 # poor model's false growth would make the input thrash.
 FORESIGHT = 0.7

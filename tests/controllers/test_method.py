@@ -91,7 +91,7 @@ def test_the_mean_of_the_models_freezes_better_than_the_last():
     with climbing(rung := RUNGS["The same, both"], seed=3) as climb:
         learning = climb.swing(controller := climb.controller)
         assert 1 - climb.swing(controller.frozen()) > 0.9 * (1 - learning)
-        controller.learner.lasting = controller.model
+        controller.learner.lasting.model = controller.model
         assert climb.swing(controller.frozen()) > rung.limit
 
 
@@ -126,6 +126,19 @@ def test_the_bias_weight_keeps_a_frozen_law_nearer_to_rest_under_a_sensors_offse
         return abs(plant.loop(plant.designed(objective).frozen(), 200)[1].inputs[-50:].mean())
 
     assert mean_input(CALM) < 0.75 * mean_input(replace(CALM, bias_weight=0))
+
+
+def test_a_frozen_controller_keeps_to_the_inputs_that_calmed_the_flow(tmp_path):
+    plant = Oscillator(0.4)
+    controller = plant.designed()
+    assert controller.frozen().mpc.problem.highest == [1]
+    used = np.abs(plant.loop(controller)[1].inputs).max()
+    controller.save(tmp_path / "c.npz")
+    frozen = load_controller(tmp_path / "c.npz").frozen()
+    assert plant.loop(frozen)[0] < 0.01
+    plant.push *= -1  # rewired, so that it pushes as hard as it may
+    assert np.abs(plant.loop(frozen)[1].inputs).max() == pytest.approx(frozen.mpc.problem.highest)
+    assert frozen.mpc.problem.highest < min(2 * used, 1)
 
 
 def test_the_delays_span_the_flows_own_period_though_the_input_drowns_it():
