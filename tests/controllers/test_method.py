@@ -7,6 +7,7 @@ import pytest
 
 from benchmarks.ladder import RUNGS, Rung, climbing
 from controllers import Objective, design, load_controller
+from controllers.learning.lasting import Lasting
 from controllers.tuning import constants
 from controllers.tuning.training_size import TrainingSize
 from koopman import Trajectory
@@ -87,12 +88,20 @@ def test_foresight_speeds_up_the_calming(monkeypatch):
     assert swing(short) > 1.5 * fading
 
 
-def test_the_mean_of_the_models_freezes_better_than_the_last():
-    with climbing(rung := RUNGS["The same, both"], seed=3) as climb:
-        learning = climb.swing(controller := climb.controller)
-        assert 1 - climb.swing(controller.frozen()) > 0.9 * (1 - learning)
-        controller.learner.lasting.model = controller.model
-        assert climb.swing(controller.frozen()) > rung.limit
+def test_a_frozen_controller_keeps_what_was_learnt_under_noise_and_delay():
+    with climbing(RUNGS["The same, both"], seed=3) as climb:
+        untaught = climb.swing(climb.controller.frozen())
+        saved = 1 - climb.swing(climb.controller)
+        assert 1 - climb.swing(climb.controller.frozen()) > 0.9 * saved > 1 - untaught
+
+
+def test_the_lasting_model_is_the_weighted_mean_of_those_from_a_swinging_flow():
+    model, amplitudes = Oscillator().designed().model, np.array([1, 0.2, 0.5, 0.05, 0.001])
+    rows = np.random.default_rng(0).normal(size=(len(amplitudes), *model.rows.shape))
+    lasting = Lasting(model)
+    for each, amplitude in zip(rows, amplitudes, strict=True):
+        lasting.add(replace(model, rows=each), np.zeros((1, 1)), amplitude)
+    assert np.allclose(lasting.model.rows, np.average(rows[:-1], 0, 1 / amplitudes[:-1]))
 
 
 @pytest.mark.parametrize("ingredient", [{"TERMINAL_WEIGHT": 0}, {"LATE_WEIGHT": 1}], ids=str)
