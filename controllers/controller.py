@@ -211,7 +211,7 @@ class Controller:
         """A fixed law with what this one has learnt: no learning, no dither, no recent samples.
 
         One that calms has to start from the uncontrolled flow. So it takes the mean of the
-        models that brought that flow down, the greatest caution, and inputs no larger than it took.
+        models that brought that flow down, is cautious, and keeps to the size of their inputs.
         """
         model, objective, (factor, foresight) = self.model, self.mpc.objective, self.mpc.caution
         learner, learning = self.learner, self.settings.learning

@@ -10,7 +10,7 @@ from controllers import Objective, design, load_controller
 from controllers.learning.lasting import Lasting
 from controllers.tuning import constants
 from controllers.tuning.training_size import TrainingSize
-from koopman import Trajectory
+from koopman import Trajectory, UserError
 from tests.systems import switching
 
 CALM = Objective(steady="all")
@@ -148,6 +148,11 @@ def test_a_frozen_controller_keeps_to_the_inputs_that_calmed_the_flow(tmp_path):
     plant.push *= -1  # rewired, so that it pushes as hard as it may
     assert np.abs(plant.loop(frozen)[1].inputs).max() == pytest.approx(frozen.mpc.problem.highest)
     assert frozen.mpc.problem.highest < min(2 * used, 1)
+
+
+def test_a_negative_bias_weight_is_refused_by_name():
+    with pytest.raises(UserError, match="bias_weight cannot be negative"):
+        Oscillator().designed(replace(CALM, bias_weight=-1))
 
 
 def test_the_delays_span_the_flows_own_period_though_the_input_drowns_it():
