@@ -125,7 +125,8 @@ class AdaptiveLearner:
             or constants.CLEARLY_BETTER * corrected + constants.TRUSTED < trained
         )
         self.model = self._corrected if better else self._trained
-        self.lasting.add(self.model, pairs.inputs, self._latest_amplitude())
+        if self._settings.cautious:  # any other is frozen with its latest model
+            self.lasting.add(self.model, pairs.inputs, self._latest_amplitude())
         return self.model
 
     def state(self) -> dict[str, Any]:

@@ -63,16 +63,11 @@ class Rule:
         return free if free and len(free) > 1 else None
 
     @cached_property
-    def _swings(self) -> Array | None:
-        if not self._free:
-            return None
-        spreads = self.model.lifting.scale_observations.spread
-        return self.model.accept(self._free).observations / spreads
-
-    @cached_property
     def _cycle(self) -> float:
         """In intervals. The flow's own is the surer, since inputs can drown it."""
-        driven, swings = period([self.model.accept(run) for run in self.runs]), self._swings
+        runs = [self.model.accept(run) for run in self.runs]
+        uncontrolled = self.uncontrolled and self.model.accept(self.uncontrolled)
+        driven, swings = period(runs), evidence.free_swings(uncontrolled, runs)
         if not self.adapts or swings is None:
             return driven
         if self._moves_on:  # it has no period, and its horizon is its time scale
