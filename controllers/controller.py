@@ -16,8 +16,10 @@ from controllers.learning.adaptive import AdaptiveLearner
 from controllers.learning.dither import Dither
 from controllers.learning.supervisor import Status, Supervisor
 from controllers.mpc.bilinear import BilinearMPC
+from controllers.mpc.receding import KoopmanMPC
 from controllers.mpc.switched import SwitchedMPC
 from controllers.objective import Reference
+from controllers.schedule import GainSchedule, scheduled
 from controllers.settings import Adaptation, Settings
 from controllers.tuning import constants
 from koopman.errors import UserError
@@ -38,7 +40,7 @@ class Controller:
     def __init__(self, model: Model, settings: Settings, runs: Sequence[Trajectory] = ()) -> None:
         self.settings, self.horizon, self.interval = settings, settings.horizon, model.interval
         self.measured, self.inputs = model.observation_names, model.input_names
-        self.mpc = (SwitchedMPC if settings.type == "switched" else BilinearMPC)(
+        self.mpc: KoopmanMPC = (SwitchedMPC if settings.type == "switched" else BilinearMPC)(
             model,
             settings.objective,
             settings.horizon,
@@ -69,6 +71,7 @@ class Controller:
             self._supervisor = Supervisor(
                 self._limits, settings.baseline, learning.period, model.spreads
             )
+        self.schedule: GainSchedule | None = None
         self._steps = self._missed = 0
         self.reset()
 
@@ -157,7 +160,15 @@ class Controller:
             return self.mpc.idle(reference, previous)
         if self._supervisor and self._status == "resting":
             return self._supervisor.home
+        if self.schedule:
+            self.schedule.follow(state, self._steps)
+            self._take_up(self.schedule.law)
+            if self.schedule.tripped:
+                return self.mpc.idle(reference, previous)
         return self.mpc.plan(state, reference, applied, previous)
+
+    def _take_up(self, law: KoopmanMPC) -> None:
+        law.failures, self.mpc = self.mpc.failures, law
 
     def _excite(self, u: Array) -> Array:
         """Persistent excitation, which dies away as the flow calms and the model becomes exact."""
@@ -197,6 +208,9 @@ class Controller:
 
         With the `recent` run it can act at once. The next `step` takes that run's last sample.
         """
+        if self.schedule:
+            self.schedule.reset()
+            self._take_up(self.schedule.law)
         self.mpc.reset()
         self._commanded = self.mpc.problem.rest
         self._history = History(self.model, self._commanded, at_once=recent is not None)
@@ -210,28 +224,25 @@ class Controller:
     def frozen(self) -> Controller:
         """A fixed law with what this one has learnt: no learning, no dither, no recent samples.
 
-        One that calms has to start from the uncontrolled flow. So it takes the mean of the
-        models that brought that flow down, is cautious, and keeps to the size of their inputs.
+        One that calms has to start from the uncontrolled flow. So it has a model for each amplitude
+        that the loop passed through, and it rests if the flow stays wilder than without control.
         """
-        model, objective, (factor, foresight) = self.model, self.mpc.objective, self.mpc.caution
-        learner, learning = self.learner, self.settings.learning
-        if (
-            isinstance(learner, AdaptiveLearner)
-            and isinstance(learning, Adaptation)
-            and learning.cautious
-        ):
-            model, factor = learner.lasting.model, constants.CAUTION
-            foresight = constants.FROZEN_FORESIGHT * learning.period
-            if self.settings.type != "switched" and not (objective.track or learning.target):
-                objective = replace(objective, bounds=learner.lasting.bounds(self.mpc.problem))
-        settings = replace(self.settings, objective=objective, learning=None, baseline=None)
-        fixed = Controller(model, settings)
-        fixed.mpc.adopt(model, factor, foresight)
+        settings = replace(
+            self.settings, objective=self.mpc.objective, learning=None, baseline=None
+        )
+        fixed = Controller(self.model, settings)
+        fixed.mpc.adopt(self.model, *self.mpc.caution)
+        if own := self.schedule:
+            models = [law.model for law in own.laws]
+            fixed.schedule = GainSchedule(fixed.mpc, models, own.gauge, own.harmful)
+        elif isinstance(self.learner, AdaptiveLearner) and self.learner.stages:
+            fixed.schedule = scheduled(fixed.mpc, self.learner.stages, self.settings.baseline)
+        fixed.reset()
         return fixed
 
     def record(self) -> dict[str, Any]:
         """Its settings and how it has fared, for a report. Times are in the plant's units."""
-        settings, interval = self.settings, self.interval
+        settings, interval, guard = self.settings, self.interval, self._supervisor or self.schedule
         kept = "input_penalty", "change_penalty", "rest", "steady", "late_weight"
         return {
             "chosen": {key: getattr(settings.objective, key) for key in kept}
@@ -244,7 +255,7 @@ class Controller:
             "rejected_updates": self.learner and self.learner.rejected,
             "failed_solves": self.mpc.failures,
             "missed_readings": self._missed,
-            "supervision": self._supervisor and self._supervisor.record(interval),
+            "supervision": guard and guard.record(interval),
         }
 
     def _online(self) -> dict[str, Any] | None:
@@ -259,6 +270,7 @@ class Controller:
         """Write all of it to an `.npz` file, from which `load_controller` carries on exactly."""
         own = {"commanded": self._commanded, "steps": self._steps, "missed": self._missed}
         parts = {name: part.state() for name, part in self._parts().items()}
+        parts["schedule"] = self.schedule and self.schedule.state()
         storage.write(path, self.model, self.settings, own | parts)
 
     def _restore(self, state: storage.State) -> None:
@@ -267,6 +279,8 @@ class Controller:
         for name, part in self._parts().items():
             part.restore(state[name])
         self._narrow()
+        if state.get("schedule"):
+            self.schedule = GainSchedule.restored(self.mpc, state["schedule"])
         if isinstance(self.learner, AdaptiveLearner):  # so that the two hold the very same model
             self.mpc.adopt(self.learner.model, *self.mpc.caution)
 

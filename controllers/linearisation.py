@@ -68,7 +68,8 @@ class _Loop:
     """
 
     def __init__(self, frozen: Controller, reference: Reference | None) -> None:
-        self._mpc, self._model, self._reference = frozen.mpc, frozen.model, reference
+        self._mpc = frozen.schedule.laws[-1] if frozen.schedule else frozen.mpc  # the calmest
+        self._model, self._reference = self._mpc.model, reference
         lifting, reach = frozen.model.lifting, frozen.model.levels.reach
         self._rest, self._free = frozen.mpc.problem.rest, frozen.mpc.problem.free & (reach > 0)
         self._reach = reach[self._free]

@@ -30,6 +30,7 @@ class Adaptation:
 
     `noise` is the variance of each of the model's coordinates, and `target` their values in the
     steady flow that is aimed at, if it is known. If `cautious`, the cost follows the errors.
+    `amplitude` is the uncontrolled flow's, as a `Gauge` reads it.
     """
 
     every: int
@@ -38,6 +39,7 @@ class Adaptation:
     noise: Sequence[float]
     target: Sequence[float] = ()
     cautious: bool = True
+    amplitude: float = 1
 
 
 @dataclass(frozen=True)

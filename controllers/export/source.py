@@ -25,6 +25,7 @@ STATUSES = {
     "BLIND": "nothing was read for a whole horizon, and u goes to rest",
     "DIVERGED": "the prediction is not finite, and u goes to rest",
     "NO_REFERENCE": "the reference is missing or not finite, and u goes to rest",
+    "TRIPPED": "the flow stayed wilder than without control, and u rests until a reset",
 }
 
 # Each part of the code, in order, with the switches of which one calls for it.
@@ -33,6 +34,7 @@ _PARTS = {
     "limits": (),
     "model": (),
     "history": (),
+    "schedule": ("scheduled",),
     "offset": ("offsets",),
     "cost": ("moving", "descent", "tree"),
     "quadratic": ("condensed", "descent"),
@@ -183,11 +185,12 @@ def _summary(known: Tables) -> str:
         work.append(f"{known['MOST_DESCENTS'] * (2 - known['linear'])} Gauss-Newton iterations")
     if not known["switched"]:
         work.append(f"{known['MOST_PIVOTS']} pivots per quadratic programme")
+    stages = f", with {known['STAGES']} stages by amplitude" if known["staged"] else ""
     return (
         f"It is {'switched' if known['switched'] else 'continuous'} MPC over {known['HORIZON']} "
         f"intervals, on a {'linear' if known['linear'] else 'bilinear'} Koopman model of "
-        f"{known['SIZE']} terms. A step takes at most {', and '.join(work)}. It allocates nothing, "
-        "and all that changes is in the state. Link it with libm."
+        f"{known['SIZE']} terms{stages}. A step takes at most {', and '.join(work)}. It allocates "
+        "nothing, and all that changes is in the state. Link it with libm."
     )
 
 

@@ -12,9 +12,12 @@ from controllers.mpc.bilinear import BilinearMPC
 from controllers.mpc.condensed import Condensed
 from controllers.mpc.model_cost import ModelCost
 from controllers.mpc.moves import Moves
+from controllers.mpc.receding import KoopmanMPC
 from controllers.mpc.switched import SwitchedMPC
 from controllers.mpc.tree import LEAVES_UNCUT
 from controllers.problem import Problem, combinations
+from controllers.schedule import GainSchedule
+from controllers.tuning import constants
 from koopman.dictionaries import products
 from koopman.errors import UserError
 from koopman.formula import Formula
@@ -26,11 +29,40 @@ Tables = dict[str, Any]
 
 _PIVOTS_PER_CONSTRAINT = 10  # a solve seldom takes two
 _MOST_RETREATS = 40  # each to a third of the step, of which nothing is then left
+_STAGED = ("KOOPMAN", "PUSH", "PER_STATE", "PER_PREVIOUS", "BASIS")
 
 
 def tables(controller: Controller) -> Tables:
-    """Names in capitals are constants of the C code. The others choose which code is written."""
-    mpc, model = controller.mpc, controller.model
+    """Names in capitals are constants of the C code. The others choose which code is written.
+
+    A table that differs between stages has `each` in its declaration, and `this` where it is read.
+    """
+    schedule = controller.schedule
+    stages = [_law(controller, mpc) for mpc in (schedule.laws if schedule else [controller.mpc])]
+    found = stages[0] | {"scheduled": bool(schedule), "staged": False, "each": "", "this": ""}
+    if len(stages) > 1:
+        found |= {name: [stage[name] for stage in stages] for name in _STAGED}
+        found |= {"staged": True, "STAGES": len(stages), "each": "[STAGES]", "this": "[s->stage]"}
+    return found | _schedule(schedule) if schedule else found
+
+
+def _schedule(schedule: GainSchedule) -> Tables:
+    gauge = schedule.gauge
+    return {
+        "PLACE": gauge.places,
+        "WINDOW": gauge.places.shape[1],
+        "PERIOD": gauge.period,
+        "STEADY": gauge.target,
+        "STILL": constants.STILL,
+        "UNCONTROLLED": gauge.uncontrolled,
+        "HARMFUL": schedule.harmful,
+        "PATIENCE": schedule.patience,
+        "aimed": bool(gauge.target),
+    }
+
+
+def _law(controller: Controller, mpc: KoopmanMPC) -> Tables:
+    model = mpc.model
     found = _readings(model) | _dynamics(model) | _limits(controller) | _cost(mpc.cost)
     found["OFFSET_GAIN"] = gain = controller.settings.offset_gain
     found["offsets"] = bool(gain and mpc.problem.tracked)

@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy
 
-from controllers.learning.lasting import Lasting
+from controllers.amplitude import Gauge
+from controllers.learning.stages import Stages
 from controllers.settings import Adaptation
 from controllers.tuning import constants
 from koopman.lifting import Pairs
@@ -56,7 +57,10 @@ class AdaptiveLearner:
         self._typical = _Errors()
         self._waiting: list[Pairs] = []
         self._amplitudes: list[float] = []
-        self.lasting = Lasting(model)
+        self.stages: Stages | None = None  # any other is frozen with its latest model
+        if settings.cautious and model.form == "appended":
+            gauge = Gauge(model.lifting, settings.period, settings.target, settings.amplitude)
+            self.stages = Stages(model, gauge)
         self._target = np.array(settings.target) if settings.target else None
         for run in runs:
             if len((pairs := model.lifting.pairs([run])).inputs):
@@ -125,14 +129,14 @@ class AdaptiveLearner:
             or constants.CLEARLY_BETTER * corrected + constants.TRUSTED < trained
         )
         self.model = self._corrected if better else self._trained
-        if self._settings.cautious:  # any other is frozen with its latest model
-            self.lasting.add(self.model, pairs.inputs, self._latest_amplitude())
+        if self.stages:
+            self.stages.add(pairs)
         return self.model
 
     def state(self) -> dict[str, Any]:
         return {
-            "rows": [self._trained.rows, self._corrected.rows, self.lasting.model.rows],
-            "lasting": self.lasting.state(),
+            "rows": [self._trained.rows, self._corrected.rows],
+            "stages": self.stages and self.stages.state(),
             "corrects": self.model is not self._trained,
             "normal": self._normal,
             "mass": self._mass,
@@ -146,9 +150,10 @@ class AdaptiveLearner:
         }
 
     def restore(self, state: dict[str, Any]) -> None:
-        models = (replace(self.model, rows=rows) for rows in state["rows"])
-        self._trained, self._corrected, lasting = models
-        self.lasting.restore(lasting, state.get("lasting", {}))
+        models = (replace(self.model, rows=rows) for rows in state["rows"][:2])
+        self._trained, self._corrected = models
+        if self.stages and "stages" in state:
+            self.stages.restore(state["stages"])
         self.model = self._corrected if state["corrects"] else self._trained
         self._normal, self._mass = state["normal"].copy(), state["mass"].copy()
         self._solution = state["solution"]

@@ -1,8 +1,9 @@
 """Receding-horizon control on a Koopman model: what the bilinear and the switched MPC share."""
 
 from abc import ABC, abstractmethod
+from copy import copy
 from math import isfinite
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
@@ -83,6 +84,14 @@ class KoopmanMPC(ABC):
         if not known:  # an online update keeps the lifting, and what was learnt about errors
             self._offsets = self._new_estimator()
         self._prepare()
+
+    def on(self, model: Model) -> Self:
+        """Another like this one, ready to plan on `model`."""
+        other = copy(self)
+        other.adopt(model, *self.caution)
+        other.reset()
+        other.failures = 0
+        return other
 
     def step(self, recent: Trajectory, reference: Reference | None = None) -> Array:
         """(m,): the input for the interval that starts at the last sample of `recent`.

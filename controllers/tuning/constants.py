@@ -6,7 +6,7 @@ So no result depends on units. `python -m benchmarks constants` halves and doubl
 
 # Raise it whenever an automatic choice changes. Studies then redo what hung on one, and keep their
 # training.
-REVISION = 4
+REVISION = 5
 
 # Limits on size, which keep a step quick
 
@@ -95,17 +95,6 @@ NEVER_NOISE = 0.03
 TRUSTED, CAUTION = 2e-3, 80
 # The factor on the penalties on the way to another steady state, far from what was learnt.
 FAR_CAUTION = 20
-# Periods that a frozen model foresees. With fewer it does not see its own effect on a late flow.
-FROZEN_FORESIGHT = 3
-# The least amplitude whose models count when it is frozen: near enough to the steady flow to hold
-# it, and not so near that they have forgotten the way there.
-LASTING = 0.01
-# The power of the amplitude by which a model's weight among those falls. With more, the calm
-# flow's high gain meets the uncontrolled flow, and can stir it up.
-LASTING_STEEPNESS = 1
-# A frozen controller's bounds, over the RMS input that calmed the flow. Nothing supervises it, and
-# with the whole bounds it can drive a far wider swing than the flow's own.
-FROZEN_REACH = 2
 # The error, in amplitudes, at which a prediction counts half. Later steps fade from the cost, or a
 # poor model's false growth would make the input thrash.
 FORESIGHT = 0.7
@@ -116,6 +105,22 @@ CLEARLY_BETTER = 2
 DITHER = 0.1
 # The dither's correlation from one interval to the next, which puts its power where flows answer.
 DITHER_MEMORY = 0.5
+
+# Freezing
+
+# The weight of a stage's pairs in the model of the next stage. No stage has enough of its own, but
+# one model for all has a calm flow's high gain, which can stir up the uncontrolled flow.
+NEIGHBOURS = 0.25
+# The noise, over the amplitude, that the ridge stands for. Without it a model leans on fine
+# differences between sensors, which hold only on the path that the loop happened to take.
+BLUR = 0.015
+# Pairs that a stage remembers, per unknown, so that a long calm does not outweigh the way there.
+STAGE_MEMORY = 2
+# The factor on the penalties, and the periods that a frozen model foresees. With fewer it does not
+# see its own effect on a late flow.
+FROZEN_CAUTION, FROZEN_FORESIGHT = 20, 3
+# Windows of harm after which a frozen controller rests. Leaving a limit cycle can take a push.
+TRIP = 3
 
 # Supervision
 

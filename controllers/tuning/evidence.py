@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from controllers.amplitude import Gauge
 from controllers.learning.supervisor import window
 from controllers.settings import Baseline
 from controllers.tuning import constants
@@ -94,6 +95,12 @@ def baseline(model: Model, runs: Sequence[Trajectory], rest: Array, period: int)
     swings = [scaled[k : k + span].var(axis=0).mean() + constants.STILL**2 for k in starts]
     scatter = max(float(np.log(swings).std()), constants.STILL)
     return Baseline(rest.tolist(), seen.mean(axis=0).tolist(), seen.var(axis=0).tolist(), scatter)
+
+
+def amplitude(model: Model, runs: Sequence[Trajectory], gauge: Gauge) -> float:
+    """The RMS of what `gauge` reads in `runs`. One spread if they are shorter than the delays."""
+    found = [gauge.amplitude(z) for run in runs for z in model.lifting.states(run)]
+    return float(np.sqrt(np.square(found).mean())) if found else 1.0
 
 
 def best_state(model: Model, runs: Sequence[Trajectory], slopes: Array, period: int) -> Array:

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from controllers.amplitude import Gauge
 from controllers.mpc.model_cost import ModelCost
 from controllers.mpc.receding import OFFSET_GAIN
 from controllers.mpc.switched import switching_choices
@@ -194,15 +195,19 @@ class Rule:
             ).tolist()
         noise = evidence.noise(model, self.runs, *([[self._free]] if self._free else []))
         every = max(1, round(constants.UPDATE_EVERY * self._cycle))
+        size = evidence.amplitude(model, self._unaided, Gauge(model.lifting, self._period, target))
         return Adaptation(
-            every, self._period, self.goal.calms, noise.tolist(), target, self._cautious
+            every, self._period, self.goal.calms, noise.tolist(), target, self._cautious, size
         )
 
-    def _baseline(self) -> Baseline:
+    @property
+    def _unaided(self) -> Sequence[Trajectory]:
         """The training stands in for a flow that was not recorded, or not with its disturbances."""
-        free = None if self.goal.disturbances else self._free
+        return [self._free] if self._free and not self.goal.disturbances else self.runs
+
+    def _baseline(self) -> Baseline:
         rest = self._posed(self.goal).rest
-        return evidence.baseline(self.model, [free] if free else self.runs, rest, self._period)
+        return evidence.baseline(self.model, self._unaided, rest, self._period)
 
     def _by_output(self, places: list[int], values: Array) -> dict[str, float]:
         names = (self.model.output_names[at] for at in places)

@@ -18,6 +18,7 @@ from controllers.settings import Settings
 from koopfoam.cli import app
 from koopman import Trajectory, UserError, fit, save_model
 from tests.controllers.exported import CASES
+from tests.controllers.oscillator import Oscillator
 from tests.systems import linear, simulate, switching
 
 STRICT = ["-std=c99", "-Wall", "-Wextra", "-pedantic", "-Werror"]
@@ -51,6 +52,34 @@ def test_c_gives_pythons_inputs(case):
     python, c = case.loop(case.controller.frozen(), Compiled(case.controller), steps=125)
     assert python.std() > 0.1
     assert np.abs(c - python).max() < 1e-6
+
+
+@pytest.mark.parametrize(
+    "aim",
+    [
+        {},
+        {"steady_at": {"a": 0, "b": 0}},
+        pytest.param({"limits": {"a": (-2, 2)}}, marks=pytest.mark.slow),
+    ],
+    ids=str,
+)
+def test_c_follows_the_schedule_and_trips_with_python(aim):
+    plant = Oscillator(0.2)
+    plant.loop(controller := plant.designed(Objective(steady="all", **aim)), 250)
+    python, c, apart = controller.frozen(), Compiled(controller), []
+
+    def both(k, y):
+        y[: k % 17 == 16] = np.nan
+        apart.append(abs(c.step(y) - (u := python.step(y))))
+        return u
+
+    plant.run(200, both)
+    assert plant.radii[-1] < 0.1 and c.status == 0
+    assert "limits" in aim or python.mpc is python.schedule.laws[-1] is not python.schedule.laws[2]
+    Oscillator(-0.4).run(500, both)
+    assert python.schedule.tripped and c.status == 5 and max(apart) < 1e-6
+    c.reset()
+    assert plant.loop(c, 200)[0] < 0.1
 
 
 def test_single_precision_comes_close():

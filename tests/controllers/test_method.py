@@ -7,43 +7,11 @@ import pytest
 
 from benchmarks.ladder import RUNGS, Rung, climbing
 from controllers import Objective, design, load_controller
-from controllers.learning.lasting import Lasting
 from controllers.tuning import constants
 from controllers.tuning.training_size import TrainingSize
 from koopman import Trajectory, UserError
+from tests.controllers.oscillator import CALM, Oscillator
 from tests.systems import switching
-
-CALM = Objective(steady="all")
-
-
-class Oscillator:
-    """Stuart and Landau's, with a limit cycle of radius 1. Its sensors read `see(z, u, k)`."""
-
-    def __init__(self, push=0.05, see=lambda z, u, k: [z.real, z.imag]):
-        self.push, self.see = push, see
-
-    def run(self, steps, law, z=1 + 0j, drifting=False):
-        u = 0.0
-        inputs, seen, self.radii = [], [self.see(z, u, 0)], []
-        for k in range(steps):
-            inputs.append(u := float(law(k, np.array(seen[-1]))[0]))
-            z *= (1.05 - 0.05 * abs(z) ** 2) * np.exp(0.4j)
-            z += self.push * u
-            seen.append(self.see(z, u, k * drifting))
-            self.radii.append(abs(z))
-        names = tuple("abcd"[: len(seen[0])])
-        return Trajectory(1.0, np.array(inputs)[:, None], np.array(seen), ("u",), names)
-
-    def designed(self, objective=CALM, **options):
-        schedule = switching(150).repeat(2, axis=0)
-        free = self.run(300, lambda k, y: [0])
-        training = self.run(300, lambda k, y: schedule[k])
-        return design(training, objective, uncontrolled=free, **options)
-
-    def loop(self, controller, steps=400):
-        """The mean radius at the end, and the run."""
-        run = self.run(steps, lambda k, y: controller.step(y), drifting=True)
-        return np.mean(self.radii[-steps // 4 :]), run
 
 
 def without(monkeypatch, **changes):
@@ -88,22 +56,6 @@ def test_foresight_speeds_up_the_calming(monkeypatch):
     assert swing(short) > 1.5 * fading
 
 
-def test_a_frozen_controller_keeps_what_was_learnt_under_noise_and_delay():
-    with climbing(RUNGS["The same, both"], seed=3) as climb:
-        untaught = climb.swing(climb.controller.frozen())
-        saved = 1 - climb.swing(climb.controller)
-        assert 1 - climb.swing(climb.controller.frozen()) > 0.9 * saved > 1 - untaught
-
-
-def test_the_lasting_model_is_the_weighted_mean_of_those_from_a_swinging_flow():
-    model, amplitudes = Oscillator().designed().model, np.array([1, 0.2, 0.5, 0.05, 0.001])
-    rows = np.random.default_rng(0).normal(size=(len(amplitudes), *model.rows.shape))
-    lasting = Lasting(model)
-    for each, amplitude in zip(rows, amplitudes, strict=True):
-        lasting.add(replace(model, rows=each), np.zeros((1, 1)), amplitude)
-    assert np.allclose(lasting.model.rows, np.average(rows[:-1], 0, 1 / amplitudes[:-1]))
-
-
 @pytest.mark.parametrize("ingredient", [{"TERMINAL_WEIGHT": 0}, {"LATE_WEIGHT": 1}], ids=str)
 def test_a_sensor_that_the_input_can_silence_does_not_hide_the_oscillator(monkeypatch, ingredient):
     plant = Oscillator(0.1, see=lambda z, u, k: [z.real + 2 * u])
@@ -135,19 +87,6 @@ def test_the_bias_weight_keeps_a_frozen_law_nearer_to_rest_under_a_sensors_offse
         return abs(plant.loop(plant.designed(objective).frozen(), 200)[1].inputs[-50:].mean())
 
     assert mean_input(CALM) < 0.75 * mean_input(replace(CALM, bias_weight=0))
-
-
-def test_a_frozen_controller_keeps_to_the_inputs_that_calmed_the_flow(tmp_path):
-    plant = Oscillator(0.4)
-    controller = plant.designed()
-    assert controller.frozen().mpc.problem.highest == [1]
-    used = np.abs(plant.loop(controller)[1].inputs).max()
-    controller.save(tmp_path / "c.npz")
-    frozen = load_controller(tmp_path / "c.npz").frozen()
-    assert plant.loop(frozen)[0] < 0.01
-    plant.push *= -1  # rewired, so that it pushes as hard as it may
-    assert np.abs(plant.loop(frozen)[1].inputs).max() == pytest.approx(frozen.mpc.problem.highest)
-    assert frozen.mpc.problem.highest < min(2 * used, 1)
 
 
 def test_a_negative_bias_weight_is_refused_by_name():

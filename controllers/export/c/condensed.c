@@ -1,15 +1,15 @@
 /* ---- Plan: the model is linear, so the optimum is that of one quadratic programme ---- */
 
 /* The optimum with no limits is linear in all that is known. */
-static const real PER_STATE[UNKNOWNS][SIZE];
-static const real PER_PREVIOUS[UNKNOWNS][INPUTS];
+static const real PER_STATE{{ each }}[UNKNOWNS][SIZE];
+static const real PER_PREVIOUS{{ each }}[UNKNOWNS][INPUTS];
 #if TRACKED
 static const real PER_TARGET[UNKNOWNS][HORIZON][TRACKED];
 #endif
 #if moving
 static const real PER_REST[UNKNOWNS][INPUTS];
 #endif
-static const real BASIS[UNKNOWNS][UNKNOWNS]; /* the inverse of the Hessian's Cholesky factor */
+static const real BASIS{{ each }}[UNKNOWNS][UNKNOWNS]; /* the inverse of the Hessian's Cholesky factor */
 
 static int plan(state *s, const real *previous, real *u)
 {
@@ -17,8 +17,9 @@ static int plan(state *s, const real *previous, real *u)
     real gap;
     int solved = 1;
     for (int j = 0; j < UNKNOWNS; j++) {
-        p->x[j] = dot(PER_STATE[j], s->z, SIZE);
-        for (int i = 0; i < INPUTS; i++) p->x[j] += PER_PREVIOUS[j][i] * (previous[i] - MIDDLE[i]);
+        p->x[j] = dot(PER_STATE{{ this }}[j], s->z, SIZE);
+        for (int i = 0; i < INPUTS; i++)
+            p->x[j] += PER_PREVIOUS{{ this }}[j][i] * (previous[i] - MIDDLE[i]);
 #if TRACKED
         for (int k = 0; k < HORIZON; k++) p->x[j] += dot(PER_TARGET[j][k], s->target[k], TRACKED);
 #endif
@@ -29,7 +30,7 @@ static int plan(state *s, const real *previous, real *u)
     pose(p, previous);
     for (int c = 0; c < CONSTRAINTS; c++) p->side[c] = 0;
     if (most_broken(p, &gap) >= 0) {
-        for (int j = 0; j < UNKNOWNS; j++) copy(p->basis[j], BASIS[j], UNKNOWNS);
+        for (int j = 0; j < UNKNOWNS; j++) copy(p->basis[j], BASIS{{ this }}[j], UNKNOWNS);
         solved = minimise(p);
     }
     if (!isfinite(dot(p->x, p->x, UNKNOWNS))) return DIVERGED;

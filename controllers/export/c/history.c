@@ -78,7 +78,7 @@ static void lift(const real *y, real *z)
 /* What the model expects to read after the inputs `applied`, in place of the last readings. */
 static void guess(state *s, const real *applied)
 {
-    advance(s->z, applied, s->next);
+    advance({{ "s, " if staged }}s->z, applied, s->next);
     for (int i = 0; i < READINGS; i++) {
 #if reduced
         real away = dot(DECODE[i], s->next + 1, COORDINATES), reach = FARTHEST_GUESS * SPREAD[i];

@@ -56,19 +56,20 @@ static void shift(const real *z, const real *u, real *after)
 #endif
 
 #if linear
-static const real KOOPMAN[HEAD][SIZE]; /* at the inputs MIDDLE */
-static const real PUSH[HEAD][INPUTS];  /* what a unit of each input adds */
+static const real KOOPMAN{{ each }}[HEAD][SIZE]; /* at the inputs MIDDLE */
+static const real PUSH{{ each }}[HEAD][INPUTS];  /* what a unit of each input adds */
 #else
 static const real KOOPMAN[ANCHORS][HEAD][SIZE];
 #endif
 
 /* after = K(u) z */
-static void advance(const real *z, const real *u, real *after)
+static void advance({{ "const state *s, " if staged }}const real *z, const real *u, real *after)
 {
 #if linear
     for (int j = 0; j < HEAD; j++) {
-        after[j] = dot(KOOPMAN[j], z, SIZE);
-        for (int i = 0; i < INPUTS; i++) after[j] += z[0] * PUSH[j][i] * (u[i] - MIDDLE[i]);
+        after[j] = dot(KOOPMAN{{ this }}[j], z, SIZE);
+        for (int i = 0; i < INPUTS; i++)
+            after[j] += z[0] * PUSH{{ this }}[j][i] * (u[i] - MIDDLE[i]);
     }
 #else
     real weight[ANCHORS];

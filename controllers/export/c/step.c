@@ -45,6 +45,10 @@ size_t {{ name }}_size(void)
 void {{ name }}_reset({{ name }}_state *s)
 {
     s->samples = s->blind = 0;
+#if scheduled
+    s->depth = 0;
+    s->stage = s->strikes = 0;
+#endif
     fill(s->z, 0, SIZE);
     copy(s->y, CENTRE, READINGS);
     copy(s->commanded, REST, INPUTS);
@@ -72,6 +76,10 @@ int {{ name }}_step_with({{ name }}_state *s, const real *y, const real *referen
     (void)reference, (void)samples;
 #endif
     int plans = status == SOLVED && s->samples > DELAYS;
+#if scheduled
+    if (plans) follow(s);
+    if (s->strikes >= PATIENCE) plans = 0, status = TRIPPED;
+#endif
     if (plans) {
 #if offsets
         correct_targets(s, really);

@@ -1,0 +1,100 @@
+"""Gain scheduling: a frozen controller has one law for each octave of the flow's amplitude."""
+
+from collections.abc import Sequence
+from copy import copy
+from dataclasses import replace
+from math import log
+from typing import Any, Self
+
+from controllers.amplitude import Gauge
+from controllers.learning.stages import Stages
+from controllers.learning.supervisor import window
+from controllers.mpc.bilinear import BilinearMPC
+from controllers.mpc.receding import KoopmanMPC
+from controllers.settings import Baseline
+from controllers.tuning import constants
+from koopman.model import Model
+from koopman.trajectory import Array
+
+_ADVICE = (
+    "The frozen law kept the flow wilder than it is without control. Let the controller learn for "
+    "longer, and on the same flow and sensors, before you freeze it."
+)
+
+
+class GainSchedule:
+    """`laws` are `mpc` on each of the `models`, from the uncontrolled flow's to the calmest.
+
+    Nothing here can learn from harm. So `strikes` counts up while the gauge's depth is under
+    `harmful`, and down otherwise. At `patience` the schedule trips, and rests until it is reset.
+    """
+
+    strikes: int
+
+    def __init__(
+        self, mpc: KoopmanMPC, models: Sequence[Model], gauge: Gauge, harmful: float
+    ) -> None:
+        self.laws = [mpc.on(model) for model in models]
+        self.gauge, self.harmful = copy(gauge), harmful
+        self.patience = constants.TRIP * window(gauge.period)
+        self.reset()
+
+    @property
+    def law(self) -> KoopmanMPC:
+        """That of the nearest stage."""
+        return self.laws[min(int(max(self.gauge.depth, 0) + 0.5), len(self.laws) - 1)]
+
+    @property
+    def tripped(self) -> bool:
+        return self.strikes >= self.patience
+
+    def follow(self, state: Array, now: int) -> None:
+        """Note the lifted `state` of the sample `now`."""
+        if not self.tripped:
+            self.gauge.follow(state)
+            self.strikes = max(self.strikes + (1 if self.gauge.depth < self.harmful else -1), 0)
+            self._since = now
+
+    def reset(self) -> None:
+        self.gauge.depth, self.strikes, self._since = 0.0, 0, 0
+
+    def record(self, interval: float) -> dict[str, Any] | None:
+        """As a supervisor's, once it has tripped."""
+        if not self.tripped:
+            return None
+        since = self._since * interval
+        return {"state": "resting", "back_offs": 1, "since": since, "advice": _ADVICE}
+
+    def state(self) -> dict[str, Any]:
+        gauge = self.gauge
+        return {
+            "rows": [law.model.rows for law in self.laws],
+            "gauge": [gauge.period, gauge.target, gauge.uncontrolled],
+            "harmful": self.harmful,
+            "progress": [gauge.depth, self.strikes, self._since],
+        }
+
+    @classmethod
+    def restored(cls, mpc: KoopmanMPC, state: dict[str, Any]) -> Self:
+        models = [replace(mpc.model, rows=rows) for rows in state["rows"]]
+        schedule = cls(mpc, models, Gauge(mpc.model.lifting, *state["gauge"]), state["harmful"])
+        schedule.gauge.depth, schedule.strikes, schedule._since = state["progress"]
+        return schedule
+
+
+def scheduled(mpc: KoopmanMPC, stages: Stages, baseline: Baseline | None) -> GainSchedule | None:
+    """Put `mpc` on what the `stages` have seen. It gets no schedule if it also tracks.
+
+    Only a law that is one quadratic programme has several stages, since those can be exported.
+    """
+    problem, gauge = mpc.problem, stages.gauge
+    plain = isinstance(mpc, BilinearMPC) and not (problem.limited or problem.tracked)
+    models = stages.models(plain)
+    factor = constants.FROZEN_CAUTION if models else constants.CAUTION
+    models = models or [mpc.model]
+    mpc.adopt(models[0], factor, constants.FROZEN_FORESIGHT * gauge.period)
+    if problem.tracked or not baseline:
+        return None
+    # A sensor that the input pushes may swing more in a loop that helps, as this one did.
+    harmful = min(gauge.depth, 0) - (baseline.scatter + constants.HARMFUL) / log(2)
+    return GainSchedule(mpc, models, gauge, harmful)

@@ -1,0 +1,98 @@
+"""A frozen controller starts from the uncontrolled flow, and keeps what its loop had learnt."""
+
+import numpy as np
+import pytest
+
+from benchmarks.ladder import RUNGS, climbing
+from controllers import Objective, load_controller, margins
+from controllers.amplitude import Gauge
+from controllers.tuning import constants
+from tests.controllers.oscillator import Oscillator
+
+
+@pytest.fixture(scope="module")
+def learnt():
+    plant = Oscillator(0.2)
+    assert plant.loop(controller := plant.designed())[0] < 0.01
+    return controller
+
+
+@pytest.mark.parametrize("rung", ["The same, a delay of 5", "The same, both"])
+def test_it_keeps_the_saving_under_noise_and_delay(rung):
+    for seed in 1, 2, 3:
+        with climbing(RUNGS[rung], seed) as climb:
+            untaught = climb.swing(climb.controller.frozen())
+            saved = 1 - climb.swing(climb.controller)
+            assert 1 - climb.swing(climb.controller.frozen()) > 0.9 * saved > 1 - untaught
+
+
+def test_the_gauge_reads_a_sines_octaves(learnt):
+    lifting = learnt.model.lifting
+    gauge, state = Gauge(lifting, 16, uncontrolled=4 / 2**0.5), np.zeros(lifting.size)
+    state[gauge.places] = 3 + np.sin(2 * np.pi * np.arange(16) / 16)
+    for _ in range(200):
+        gauge.follow(state)
+    assert gauge.depth == pytest.approx(2, abs=1e-3)
+    state[gauge.places] = 3
+    assert Gauge(lifting, 16, [1, 5]).amplitude(state) == pytest.approx(2, rel=1e-4)
+
+
+def test_each_stage_has_the_growth_of_its_own_amplitude(learnt):
+    """The equation's is 1 on the limit cycle, and 1.05 at rest."""
+    growth = [
+        np.abs(modes[np.abs(modes.imag) > 0.2]).max()
+        for modes in (
+            np.linalg.eigvals(law.model.linear()[0]) for law in learnt.frozen().schedule.laws
+        )
+    ]
+    assert [growth[0], growth[-1]] == pytest.approx([1, 1.05], abs=0.01)
+
+
+def test_it_passes_down_its_stages_and_carries_on_from_a_file(learnt, tmp_path):
+    plant, frozen, stages = Oscillator(0.2), learnt.frozen(), []
+
+    def law(k, y):
+        nonlocal frozen
+        if k % 40 == 39:
+            frozen.save(tmp_path / "c.npz")
+            frozen = load_controller(tmp_path / "c.npz")
+        stages.append(frozen.schedule.laws.index(frozen.schedule.law))
+        return frozen.step(y)
+
+    run = plant.run(250, law)
+    assert stages == sorted(stages) and set(stages) == set(range(len(frozen.schedule.laws)))
+    assert max(stages) > 4 and plant.radii[-1] < 1e-3
+    again = frozen.frozen()
+    assert np.allclose(plant.run(250, lambda k, y: again.step(y)).inputs, run.inputs, atol=1e-9)
+    assert margins(frozen).stable and not frozen.record()["supervision"]
+
+
+def test_lasting_harm_trips_it_until_it_is_reset(learnt):
+    rewired, frozen = Oscillator(-0.2), learnt.frozen()
+    radius, run = rewired.loop(frozen, 500)
+    assert max(rewired.radii) > 1.4 and radius == pytest.approx(1, abs=0.01)
+    assert not run.inputs[-200:].any() and "wilder" in frozen.record()["supervision"]["advice"]
+    frozen.reset()
+    assert Oscillator(0.2).loop(frozen)[0] < 0.01
+
+
+def test_a_gust_does_not_trip_it(learnt):
+    plant, frozen = Oscillator(0.2), learnt.frozen()
+    for _ in range(4 * constants.TRIP):
+        plant.run(150, lambda k, y: frozen.step(y), z=4 + 0j)
+        assert plant.radii[-1] < 0.1
+
+
+@pytest.mark.parametrize(
+    ("objective", "options"),
+    [
+        (Objective(steady="all", limits={"a": (-2, 2)}), {}),
+        (Objective(steady="all"), {"type": "switched"}),
+    ],
+    ids=["limits", "switched"],
+)
+def test_any_other_solver_keeps_the_saving_on_one_model(objective, options):
+    plant = Oscillator(0.2)
+    saved = 1 - plant.loop(controller := plant.designed(objective, **options), 250)[0]
+    assert len((frozen := controller.frozen()).schedule.laws) == 1
+    assert 1 - plant.loop(frozen, 250)[0] > 0.9 * saved > 0.5
