@@ -10,22 +10,30 @@ from koopman.trajectory import Array
 
 
 class Gauge:
-    """The amplitude is the coordinates' RMS swing over the delays, or a `period` if that is less.
+    """The amplitude is the RMS swing over the delays, or over a `period` if that is less.
 
-    It is about their mean, or about a `target`. `depth` is the number of octaves by which it lies
-    under the `uncontrolled` one. That lags by a period, as the mean flow lags the oscillation.
+    It is that of the `watched` coordinates, or of all, about their mean or about a `target` for
+    each coordinate. `depth` is the number of octaves by which it lies under the `uncontrolled`
+    one. That lags by a period, as the mean flow lags the oscillation.
     """
 
     def __init__(
-        self, lifting: Lifting, period: int, target: Sequence[float] = (), uncontrolled: float = 1
+        self,
+        lifting: Lifting,
+        period: int,
+        target: Sequence[float] = (),
+        uncontrolled: float = 1,
+        watched: Sequence[int] = (),
     ) -> None:
         self.period, self.target, self.uncontrolled = period, list(target), uncontrolled
-        self.places = np.array(lifting.signals()[: lifting.observed.stop - 1])[:, :period]
+        self.watched = list(watched or range(lifting.observed.stop - 1))
+        self.places = np.array([lifting.signals()[at][:period] for at in self.watched])
+        self.steady = [target[at] for at in self.watched] if target else []
         self.depth = 0.0
 
     def amplitude(self, state: Array) -> float:
         seen = state[self.places].T
-        swing = (seen - (self.target or seen.sum(axis=0) / len(seen))).ravel()
+        swing = (seen - (self.steady or seen.sum(axis=0) / len(seen))).ravel()
         return float(np.sqrt(swing @ swing / len(swing) + constants.STILL**2))
 
     def follow(self, state: Array) -> float:

@@ -127,7 +127,13 @@ class Controller:
         if isinstance(learner, OnlineLearner):
             self.mpc.adopt(learner.update(), learner.penalty_factor)
         elif (model := learner.update(steady=status == "helping")) is not self.model:
+            self._reweigh()
             self.mpc.adopt(model, learner.penalty_factor, learner.foresight)
+
+    def _reweigh(self) -> None:
+        if isinstance(self.learner, AdaptiveLearner) and self.learner.predictability:
+            weights = self.learner.predictability.weights(self._limits)
+            self.mpc.objective = replace(self.mpc.objective, steady=weights)
 
     def _supervise(self, reference: Reference | None, applied: Array) -> None:
         """Back off from a loop that does harm."""
@@ -145,9 +151,9 @@ class Controller:
 
     def _narrow(self) -> None:
         if self._supervisor and self.settings.type != "switched":
-            whole = self.settings.objective
-            narrow = replace(whole, bounds=self._supervisor.bounds())
-            self.mpc.objective = narrow if self._supervisor.authority < 1 else whole
+            whole, narrow = self.settings.objective.bounds, self._supervisor.bounds()
+            bounds = narrow if self._supervisor.authority < 1 else whole
+            self.mpc.objective = replace(self.mpc.objective, bounds=bounds)
             self.mpc.adopt(self.model, *self.mpc.caution)
 
     @property
@@ -227,16 +233,19 @@ class Controller:
         One that calms has to start from the uncontrolled flow. So it has a model for each amplitude
         that the loop passed through, and it rests if the flow stays wilder than without control.
         """
-        settings = replace(
-            self.settings, objective=self.mpc.objective, learning=None, baseline=None
-        )
+        objective = self.mpc.objective
+        stages = self.learner.stages if isinstance(self.learner, AdaptiveLearner) else None
+        if stages:
+            weight = constants.FROZEN_BIAS * objective.bias_weight
+            objective = replace(objective, bias_weight=weight)
+        settings = replace(self.settings, objective=objective, learning=None, baseline=None)
         fixed = Controller(self.model, settings)
         fixed.mpc.adopt(self.model, *self.mpc.caution)
         if own := self.schedule:
             models = [law.model for law in own.laws]
             fixed.schedule = GainSchedule(fixed.mpc, models, own.gauge, own.harmful)
-        elif isinstance(self.learner, AdaptiveLearner) and self.learner.stages:
-            fixed.schedule = scheduled(fixed.mpc, self.learner.stages, self.settings.baseline)
+        elif stages:
+            fixed.schedule = scheduled(fixed.mpc, stages, self.settings.baseline)
         fixed.reset()
         return fixed
 
@@ -278,6 +287,7 @@ class Controller:
         self._steps, self._missed = state["steps"], state["missed"]
         for name, part in self._parts().items():
             part.restore(state[name])
+        self._reweigh()
         self._narrow()
         if state.get("schedule"):
             self.schedule = GainSchedule.restored(self.mpc, state["schedule"])

@@ -69,7 +69,7 @@ class GainSchedule:
         gauge = self.gauge
         return {
             "rows": [law.model.rows for law in self.laws],
-            "gauge": [gauge.period, gauge.target, gauge.uncontrolled],
+            "gauge": [gauge.period, gauge.target, gauge.uncontrolled, gauge.watched],
             "harmful": self.harmful,
             "progress": [gauge.depth, self.strikes, self._since],
         }

@@ -30,7 +30,8 @@ class Adaptation:
 
     `noise` is the variance of each of the model's coordinates, and `target` their values in the
     steady flow that is aimed at, if it is known. If `cautious`, the cost follows the errors.
-    `amplitude` is the uncontrolled flow's, as a `Gauge` reads it.
+    `amplitude` is the uncontrolled flow's, as a `Gauge` reads it in the `watched` coordinates.
+    If it `reweighs`, the steady observations' weights follow the errors too.
     """
 
     every: int
@@ -40,6 +41,8 @@ class Adaptation:
     target: Sequence[float] = ()
     cautious: bool = True
     amplitude: float = 1
+    watched: Sequence[int] = ()
+    reweighs: bool = False
 
 
 @dataclass(frozen=True)

@@ -50,9 +50,10 @@ def _schedule(schedule: GainSchedule) -> Tables:
     gauge = schedule.gauge
     return {
         "PLACE": gauge.places,
+        "WATCHED": len(gauge.places),
         "WINDOW": gauge.places.shape[1],
         "PERIOD": gauge.period,
-        "STEADY": gauge.target,
+        "STEADY": gauge.steady,
         "STILL": constants.STILL,
         "UNCONTROLLED": gauge.uncontrolled,
         "HARMFUL": schedule.harmful,

@@ -10,6 +10,7 @@ import numpy as np
 import scipy
 
 from controllers.amplitude import Gauge
+from controllers.learning.predictability import Predictability
 from controllers.learning.stages import Stages
 from controllers.settings import Adaptation
 from controllers.tuning import constants
@@ -59,8 +60,11 @@ class AdaptiveLearner:
         self._amplitudes: list[float] = []
         self.stages: Stages | None = None  # any other is frozen with its latest model
         if settings.cautious and model.form == "appended":
-            gauge = Gauge(model.lifting, settings.period, settings.target, settings.amplitude)
-            self.stages = Stages(model, gauge)
+            read = settings.period, settings.target, settings.amplitude, settings.watched
+            self.stages = Stages(model, Gauge(model.lifting, *read))
+        self.predictability = (
+            Predictability(model.lifting, settings.period) if settings.reweighs else None
+        )
         self._target = np.array(settings.target) if settings.target else None
         for run in runs:
             if len((pairs := model.lifting.pairs([run])).inputs):
@@ -137,6 +141,7 @@ class AdaptiveLearner:
         return {
             "rows": [self._trained.rows, self._corrected.rows],
             "stages": self.stages and self.stages.state(),
+            "predictability": self.predictability and self.predictability.state(),
             "corrects": self.model is not self._trained,
             "normal": self._normal,
             "mass": self._mass,
@@ -154,6 +159,8 @@ class AdaptiveLearner:
         self._trained, self._corrected = models
         if self.stages and "stages" in state:
             self.stages.restore(state["stages"])
+        if self.predictability:
+            self.predictability.restore(state["predictability"])
         self.model = self._corrected if state["corrects"] else self._trained
         self._normal, self._mass = state["normal"].copy(), state["mass"].copy()
         self._solution = state["solution"]
@@ -208,9 +215,12 @@ class AdaptiveLearner:
         self._corrected = replace(self._trained, rows=rows)
 
     def _judge(self, unseen: Pairs) -> None:
-        corrected = trained = _squared_errors(self._corrected, unseen)
+        predicted = _predictions(self._corrected, unseen)
+        corrected = trained = self._squared_errors(predicted, unseen)
         if not self._settings.calms:
-            trained = _squared_errors(self._trained, unseen)
+            trained = self._squared_errors(_predictions(self._trained, unseen), unseen)
+        if self.predictability:
+            self.predictability.add(predicted, unseen.after)
         self._bound_noise(unseen)
         variances = self._variances(np.array(self._recent))
         unexplained = corrected - constants.NOISE_GAIN * self._noise
@@ -220,22 +230,26 @@ class AdaptiveLearner:
 
     def _bound_noise(self, unseen: Pairs) -> None:
         """No model foresees white noise. So what this one foresees was the flow's own motion."""
-        missed = self._corrected.advance(unseen.before, unseen.inputs) - unseen.after
-        squares = np.square(missed[:, self.model.lifting.observed]).mean(axis=0)
+        predicted = self._corrected.advance(unseen.before, unseen.inputs)
+        squares = self._squared_errors(predicted, unseen)
         share = 1 / constants.JUDGED_UPDATES
         self._one_step = (1 - share) * self._one_step + share * squares
         self._noise = np.minimum(self._noise, self._one_step)
+
+    def _squared_errors(self, predicted: Array, pairs: Pairs) -> Array:
+        """(r,): their mean in each coordinate."""
+        return np.square((predicted - pairs.after)[:, self.model.lifting.observed]).mean(axis=0)
 
     def _note(self, *errors: _Errors) -> None:
         self._errors.extend(errors)
         self._typical = _Errors(*map(median, zip(*self._errors, strict=True)))
 
 
-def _squared_errors(model: Model, pairs: Pairs) -> Array:
-    """(r,): the mean ones of a prediction through the `pairs`, which starts afresh after a gap."""
+def _predictions(model: Model, pairs: Pairs) -> Array:
+    """(n, size): a prediction through the `pairs`, which starts afresh after a gap."""
     follows = np.append(False, (pairs.after[:-1] == pairs.before[1:]).all(axis=1))
-    state, errors, observed = pairs.before[:1], [], model.lifting.observed
+    state, found = pairs.before[:1], []
     for k, carries_on in enumerate(follows):
         state = model.advance(state if carries_on else pairs.before[k, None], pairs.inputs[k, None])
-        errors.append(state[0, observed] - pairs.after[k, observed])
-    return np.square(errors).mean(axis=0)
+        found.append(state[0])
+    return np.array(found)

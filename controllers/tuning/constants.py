@@ -55,6 +55,9 @@ BIAS_WEIGHT = 4
 EFFORT = 5e-4
 # Limits on a sensor's weight: none is ignored, and none is all that counts.
 LEAST_WEIGHT, MOST_WEIGHT = 0.01, 2
+# A sensor's weight halves where its squared error is so many times that of the best, which are
+# those with that share of the weight. One that counts for little cannot set the standard.
+UNPREDICTABLE, BEST_SENSORS = 6, 0.1
 # The weight of a minimised sum beside the calming. A linear model sees only part of its change.
 SLOPE = 0.1
 # Spreads, under which the uncontrolled flow counts as steady.
@@ -116,6 +119,8 @@ NEIGHBOURS = 0.25
 BLUR = 0.015
 # Pairs that a stage remembers, per unknown, so that a long calm does not outweigh the way there.
 STAGE_MEMORY = 2
+# The factor on the bias weight, since no refit will put right a slow drift of the input.
+FROZEN_BIAS = 5
 # The factor on the penalties, and the periods that a frozen model foresees. With fewer it does not
 # see its own effect on a late flow.
 FROZEN_CAUTION, FROZEN_FORESIGHT = 20, 3

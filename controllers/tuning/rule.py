@@ -195,9 +195,20 @@ class Rule:
             ).tolist()
         noise = evidence.noise(model, self.runs, *([[self._free]] if self._free else []))
         every = max(1, round(constants.UPDATE_EVERY * self._cycle))
-        size = evidence.amplitude(model, self._unaided, Gauge(model.lifting, self._period, target))
+        # What is not to be calmed may well swing more in a loop that helps.
+        measured = 0 if model.lifting.reduction else len(model.observation_names)
+        watched = sorted(at for at in self._posed(objective).steady if at < measured)
+        gauge = Gauge(model.lifting, self._period, target, watched=watched)
         return Adaptation(
-            every, self._period, self.goal.calms, noise.tolist(), target, self._cautious, size
+            every,
+            self._period,
+            self.goal.calms,
+            noise.tolist(),
+            target,
+            self._cautious,
+            evidence.amplitude(model, self._unaided, gauge),
+            watched,
+            self._cautious and not (self._moves_on or isinstance(self.goal.steady, dict)),
         )
 
     @property

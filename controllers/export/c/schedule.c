@@ -1,8 +1,8 @@
 /* ---- Schedule: the flow's amplitude chooses the stage, and lasting harm trips the law ---- */
 
-static const int PLACE[COORDINATES][WINDOW]; /* where z holds each coordinate's latest values */
+static const int PLACE[WATCHED][WINDOW]; /* where z holds the latest values of what is calmed */
 #if aimed
-static const real STEADY[COORDINATES]; /* the flow that is aimed at */
+static const real STEADY[WATCHED]; /* the flow that is aimed at */
 #endif
 static const real STILL;        /* an amplitude that is as good as none */
 static const real UNCONTROLLED; /* the amplitude without control */
@@ -11,7 +11,7 @@ static const real HARMFUL;      /* the depth under which the flow is wilder than
 static real amplitude(const real *z)
 {
     real squares = 0;
-    for (int j = 0; j < COORDINATES; j++) {
+    for (int j = 0; j < WATCHED; j++) {
 #if aimed
         real centre = STEADY[j];
 #else
@@ -23,7 +23,7 @@ static real amplitude(const real *z)
             squares += swing * swing;
         }
     }
-    return sqrt(squares / (COORDINATES * WINDOW) + STILL * STILL);
+    return sqrt(squares / (WATCHED * WINDOW) + STILL * STILL);
 }
 
 static void follow(state *s)
