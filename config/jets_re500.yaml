@@ -21,4 +21,3 @@ training: {duration: 60}
 
 tasks:
   calm: {duration: 240, score_from: 180, steady: all}
-  drag: {duration: 240, score_from: 180, minimise: {Cd: 1}}  # saves more, by a steady jet and a mean lift

@@ -6,4 +6,4 @@ coupling: auto
 training: {duration: 150}
 
 tasks:
-  calm: {duration: 250, score_from: 220, steady: y}
+  calm: {duration: 250, score_from: 220, steady: [y]}

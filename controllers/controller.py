@@ -245,7 +245,7 @@ class Controller:
             models = [law.model for law in own.laws]
             fixed.schedule = GainSchedule(fixed.mpc, models, own.gauge, own.harmful)
         elif stages:
-            fixed.schedule = scheduled(fixed.mpc, stages, self.settings.baseline)
+            fixed.schedule = scheduled(fixed.mpc, stages, self.settings)
         fixed.reset()
         return fixed
 

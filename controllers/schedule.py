@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from copy import copy
 from dataclasses import replace
-from math import log
+from math import inf, log
 from typing import Any, Self
 
 from controllers.amplitude import Gauge
@@ -11,7 +11,7 @@ from controllers.learning.stages import Stages
 from controllers.learning.supervisor import window
 from controllers.mpc.bilinear import BilinearMPC
 from controllers.mpc.receding import KoopmanMPC
-from controllers.settings import Baseline
+from controllers.settings import Adaptation, Settings
 from controllers.tuning import constants
 from koopman.model import Model
 from koopman.trajectory import Array
@@ -82,19 +82,23 @@ class GainSchedule:
         return schedule
 
 
-def scheduled(mpc: KoopmanMPC, stages: Stages, baseline: Baseline | None) -> GainSchedule | None:
-    """Put `mpc` on what the `stages` have seen. It gets no schedule if it also tracks.
+def scheduled(mpc: KoopmanMPC, stages: Stages, settings: Settings) -> GainSchedule | None:
+    """Put `mpc` on what the `stages` saw under `settings`. It gets no schedule if it also tracks.
 
     Only a law that is one quadratic programme has several stages, since those can be exported.
     """
-    problem, gauge = mpc.problem, stages.gauge
+    problem, gauge, baseline = mpc.problem, stages.gauge, settings.baseline
+    cautious = isinstance(settings.learning, Adaptation) and settings.learning.cautious
     plain = isinstance(mpc, BilinearMPC) and not (problem.limited or problem.tracked)
-    models = stages.models(plain)
-    factor = constants.FROZEN_CAUTION if models else constants.CAUTION
-    models = models or [mpc.model]
-    mpc.adopt(models[0], factor, constants.FROZEN_FORESIGHT * gauge.period)
-    if problem.tracked or not baseline:
+    factor = stages.doubt * (constants.FROZEN_CAUTION if cautious else 1)
+    if not (models := stages.models(plain)):
+        models, factor = [mpc.model], constants.CAUTION
+    periods = max(constants.FROZEN_FORESIGHT / stages.doubt, constants.SHORT_HORIZON)
+    mpc.adopt(models[0], factor, periods * gauge.period)
+    if problem.tracked:
         return None
-    # A sensor that the input pushes may swing more in a loop that helps, as this one did.
-    harmful = min(gauge.depth, 0) - (baseline.scatter + constants.HARMFUL) / log(2)
+    harmful = -inf  # a lesser sum may well come with a wider swing
+    if cautious and baseline:
+        # A sensor that the input pushes may swing more in a loop that helps, as this one did.
+        harmful = min(gauge.depth, 0) - (baseline.scatter + constants.HARMFUL) / log(2)
     return GainSchedule(mpc, models, gauge, harmful)

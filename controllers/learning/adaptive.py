@@ -59,7 +59,7 @@ class AdaptiveLearner:
         self._waiting: list[Pairs] = []
         self._amplitudes: list[float] = []
         self.stages: Stages | None = None  # any other is frozen with its latest model
-        if settings.cautious and model.form == "appended":
+        if settings.calms and model.form == "appended":
             read = settings.period, settings.target, settings.amplitude, settings.watched
             self.stages = Stages(model, Gauge(model.lifting, *read))
         self.predictability = (
@@ -134,7 +134,7 @@ class AdaptiveLearner:
         )
         self.model = self._corrected if better else self._trained
         if self.stages:
-            self.stages.add(pairs)
+            self.stages.add(pairs, self.prediction_error)
         return self.model
 
     def state(self) -> dict[str, Any]:

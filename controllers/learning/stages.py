@@ -25,8 +25,16 @@ class Stages:
         self._problem = Regression(model.interval, model.lifting, model.levels, model.form)
         self._normals: list[Array] = []
         self._counts: list[float] = []
+        self._errors = np.zeros(2)  # sums over the pairs: of log(error), and of 1
 
-    def add(self, pairs: Pairs) -> None:
+    @property
+    def doubt(self) -> float:
+        """At least 1. It grows with the loop's typical error, once that is `ROUGH`."""
+        total, count = self._errors
+        return max(float(np.exp(total / count)) / constants.ROUGH, 1) if count else 1
+
+    def add(self, pairs: Pairs, error: float) -> None:
+        """`error` is the learning model's of late, squared and over the flow's variance."""
         problem, gauge = self._problem, self.gauge
         amplitudes, depths = np.array([(gauge.follow(z), gauge.depth) for z in pairs.before]).T
         equations = problem.equations(pairs, problem.shares(pairs.inputs)) / amplitudes[:, None]
@@ -38,6 +46,8 @@ class Stages:
             self._counts.append(0.0)
         # A flow that has come to rest teaches nothing, and so makes it forget nothing.
         news = 1 - (constants.STILL / amplitudes) ** 2
+        error = np.clip(error, constants.TRUSTED, constants.TRUSTED * constants.CAUTION)
+        self._errors += news.sum() * np.array([np.log(error), 1])
         depths = depths.clip(max=len(self._counts) - 1)
         for stage in range(int(depths.min()), int(np.ceil(depths.max())) + 1):
             shares = (1 - np.abs(depths - stage)).clip(0)
@@ -57,17 +67,19 @@ class Stages:
         return [self._fit(constants.NEIGHBOURS ** np.abs(stages - stage)) for stage in stages]
 
     def state(self) -> dict[str, Any]:
-        return {"normals": self._normals, "counts": self._counts, "depth": self.gauge.depth}
+        sums = {"normals": self._normals, "counts": self._counts, "errors": self._errors}
+        return sums | {"depth": self.gauge.depth}
 
     def restore(self, state: dict[str, Any]) -> None:
         self._normals, self._counts = [x.copy() for x in state["normals"]], state["counts"]
-        self.gauge.depth = state["depth"]
+        self._errors, self.gauge.depth = state["errors"].copy(), state["depth"]
 
     def _fit(self, weights: Array) -> Model:
         problem = self._problem
         normal = sum(weight * each for weight, each in zip(weights, self._normals, strict=True))
         gram, cross = np.hsplit(np.asarray(normal), [problem.unknowns])
-        ridge = np.full(problem.unknowns, constants.BLUR**2 * (weights @ self._counts))
+        noise = constants.BLUR * self.doubt
+        ridge = np.full(problem.unknowns, noise**2 * (weights @ self._counts))
         ridge[0] = 0  # the constant carries no noise
         solution = np.linalg.solve(gram + np.diag(ridge), cross)
         return replace(self._model, rows=problem.model(solution, 0, 0).rows)

@@ -124,6 +124,9 @@ FROZEN_BIAS = 5
 # The factor on the penalties, and the periods that a frozen model foresees. With fewer it does not
 # see its own effect on a late flow.
 FROZEN_CAUTION, FROZEN_FORESIGHT = 20, 3
+# The squared prediction error, over the flow's variance, past which the blur and that factor grow
+# with it, and the foresight shrinks.
+ROUGH = 0.04
 # Windows of harm after which a frozen controller rests. Leaving a limit cycle can take a push.
 TRIP = 3
 

@@ -232,3 +232,19 @@ def test_minimising_leads_a_steady_flow_back_to_its_unstable_rest():
     controller = design(training, aim, uncontrolled=free, levels={"u": [-1, 1]})
     loop = run(300, lambda k, y: controller.step(y), 1.0)
     assert loop.column("flux")[-50:].max() < 1.001 and np.abs(loop.inputs[-50:]).max() < 0.05
+
+
+@pytest.mark.filterwarnings("ignore:d is 7")
+def test_a_sensor_that_no_model_foresees_loses_its_weight(tmp_path):
+    random = np.random.default_rng(0)
+    plant = Oscillator(0.2, lambda z, u, k: [z.real, z.imag, z.real + random.normal() / 2, 7.0])
+
+    def shares(objective):
+        plant.loop(controller := plant.designed(objective), 100)
+        controller.save(tmp_path / "c.npz")
+        now = load_controller(tmp_path / "c.npz").frozen().settings.objective.steady
+        return np.array([now[name] / controller.settings.objective.steady[name] for name in "abc"])
+
+    a, b, c = shares(CALM)
+    assert min(a, b) > 1 > 0.1 > c
+    assert (shares(Objective(steady=dict.fromkeys("abc", 2))) == 1).all()
