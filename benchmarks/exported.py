@@ -25,7 +25,7 @@ def measure(results: Path) -> Iterator[Row]:
     jets = load_controller(task / "tuned.controller.npz").frozen()
     (run,) = read_trajectories(task / "tuned.csv", jets.inputs, jets.measured)
     loops = {
-        "jets": (jets, run),
+        "jets": (_one_stage(jets), run),
         "jets with a tenth of the bound": (_bounded(jets, 0.1), run),
         "Kuramoto–Sivashinsky, five inputs": _chaos(),
     }
@@ -98,8 +98,14 @@ def _single(controller: Controller, run: Trajectory, folder: Path) -> Iterator[R
     yield Row(what, sum(sizes[0]) / sum(sizes[1]), "", detail)
 
 
+def _one_stage(controller: Controller) -> Controller:
+    """The first of its schedule, since a peer is built for one programme."""
+    (fixed := controller.frozen()).schedule = None
+    return fixed
+
+
 def _bounded(controller: Controller, share: float) -> Controller:
-    (reach,), narrow = share * controller.model.levels.reach, controller.frozen()
+    (reach,), narrow = share * controller.model.levels.reach, _one_stage(controller)
     narrow.mpc.objective = replace(narrow.mpc.objective, bounds=(-reach, reach))
     return narrow.frozen()
 

@@ -63,6 +63,7 @@ _UNTRIED = {
         "TRIP",
         "FROZEN_BIAS",
         "ROUGH",
+        "FROZEN_REACH",
     ),
 }
 

@@ -1,6 +1,7 @@
 """How far the flow has calmed, as a lifted state shows it."""
 
 from collections.abc import Sequence
+from math import log2, sqrt
 
 import numpy as np
 
@@ -34,11 +35,11 @@ class Gauge:
     def amplitude(self, state: Array) -> float:
         seen = state[self.places].T
         swing = (seen - (self.steady or seen.sum(axis=0) / len(seen))).ravel()
-        return float(np.sqrt(swing @ swing / len(swing) + constants.STILL**2))
+        return sqrt(swing @ swing / len(swing) + constants.STILL**2)
 
     def follow(self, state: Array) -> float:
         """Move on by one interval. Returns the amplitude."""
         if (amplitude := self.amplitude(state)) < np.inf:
-            octaves = float(np.log2(self.uncontrolled / amplitude))
+            octaves = log2(self.uncontrolled / amplitude)
             self.depth += (octaves - self.depth) / (1 + self.period)
         return amplitude

@@ -14,12 +14,13 @@ from controllers import storage
 from controllers.history import History
 from controllers.learning.adaptive import AdaptiveLearner
 from controllers.learning.dither import Dither
+from controllers.learning.freezing import scheduled
 from controllers.learning.supervisor import Status, Supervisor
 from controllers.mpc.bilinear import BilinearMPC
 from controllers.mpc.receding import KoopmanMPC
 from controllers.mpc.switched import SwitchedMPC
 from controllers.objective import Reference
-from controllers.schedule import GainSchedule, scheduled
+from controllers.schedule import GainSchedule
 from controllers.settings import Adaptation, Settings
 from controllers.tuning import constants
 from koopman.errors import UserError
@@ -171,7 +172,8 @@ class Controller:
             self._take_up(self.schedule.law)
             if self.schedule.tripped:
                 return self.mpc.idle(reference, previous)
-        return self.mpc.plan(state, reference, applied, previous)
+        u = self.mpc.plan(state, reference, applied, previous)
+        return self.schedule.restrained(u) if self.schedule else u
 
     def _take_up(self, law: KoopmanMPC) -> None:
         law.failures, self.mpc = self.mpc.failures, law
@@ -233,8 +235,8 @@ class Controller:
         One that calms has to start from the uncontrolled flow. So it has a model for each amplitude
         that the loop passed through, and it rests if the flow stays wilder than without control.
         """
-        objective = self.mpc.objective
         stages = self.learner.stages if isinstance(self.learner, AdaptiveLearner) else None
+        objective = self.mpc.objective
         if stages:
             weight = constants.FROZEN_BIAS * objective.bias_weight
             objective = replace(objective, bias_weight=weight)
@@ -243,7 +245,7 @@ class Controller:
         fixed.mpc.adopt(self.model, *self.mpc.caution)
         if own := self.schedule:
             models = [law.model for law in own.laws]
-            fixed.schedule = GainSchedule(fixed.mpc, models, own.gauge, own.harmful)
+            fixed.schedule = GainSchedule(fixed.mpc, models, own.gauge, own.harmful, own.reach)
         elif stages:
             fixed.schedule = scheduled(fixed.mpc, stages, self.settings)
         fixed.reset()

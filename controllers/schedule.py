@@ -3,15 +3,11 @@
 from collections.abc import Sequence
 from copy import copy
 from dataclasses import replace
-from math import inf, log
 from typing import Any, Self
 
 from controllers.amplitude import Gauge
-from controllers.learning.stages import Stages
 from controllers.learning.supervisor import window
-from controllers.mpc.bilinear import BilinearMPC
 from controllers.mpc.receding import KoopmanMPC
-from controllers.settings import Adaptation, Settings
 from controllers.tuning import constants
 from koopman.model import Model
 from koopman.trajectory import Array
@@ -27,15 +23,16 @@ class GainSchedule:
 
     Nothing here can learn from harm. So `strikes` counts up while the gauge's depth is under
     `harmful`, and down otherwise. At `patience` the schedule trips, and rests until it is reset.
+    While the first law is in use, each input stays within `reach` (m,) of its rest.
     """
 
     strikes: int
 
     def __init__(
-        self, mpc: KoopmanMPC, models: Sequence[Model], gauge: Gauge, harmful: float
+        self, mpc: KoopmanMPC, models: Sequence[Model], gauge: Gauge, harmful: float, reach: Array
     ) -> None:
         self.laws = [mpc.on(model) for model in models]
-        self.gauge, self.harmful = copy(gauge), harmful
+        self.gauge, self.harmful, self.reach = copy(gauge), harmful, reach
         self.patience = constants.TRIP * window(gauge.period)
         self.reset()
 
@@ -55,6 +52,11 @@ class GainSchedule:
             self.strikes = max(self.strikes + (1 if self.gauge.depth < self.harmful else -1), 0)
             self._since = now
 
+    def restrained(self, u: Array) -> Array:
+        if (law := self.law) is not self.laws[0]:
+            return u
+        return u.clip(law.problem.rest - self.reach, law.problem.rest + self.reach)
+
     def reset(self) -> None:
         self.gauge.depth, self.strikes, self._since = 0.0, 0, 0
 
@@ -71,34 +73,14 @@ class GainSchedule:
             "rows": [law.model.rows for law in self.laws],
             "gauge": [gauge.period, gauge.target, gauge.uncontrolled, gauge.watched],
             "harmful": self.harmful,
+            "reach": self.reach,
             "progress": [gauge.depth, self.strikes, self._since],
         }
 
     @classmethod
     def restored(cls, mpc: KoopmanMPC, state: dict[str, Any]) -> Self:
         models = [replace(mpc.model, rows=rows) for rows in state["rows"]]
-        schedule = cls(mpc, models, Gauge(mpc.model.lifting, *state["gauge"]), state["harmful"])
+        gauge = Gauge(mpc.model.lifting, *state["gauge"])
+        schedule = cls(mpc, models, gauge, state["harmful"], state["reach"])
         schedule.gauge.depth, schedule.strikes, schedule._since = state["progress"]
         return schedule
-
-
-def scheduled(mpc: KoopmanMPC, stages: Stages, settings: Settings) -> GainSchedule | None:
-    """Put `mpc` on what the `stages` saw under `settings`. It gets no schedule if it also tracks.
-
-    Only a law that is one quadratic programme has several stages, since those can be exported.
-    """
-    problem, gauge, baseline = mpc.problem, stages.gauge, settings.baseline
-    cautious = isinstance(settings.learning, Adaptation) and settings.learning.cautious
-    plain = isinstance(mpc, BilinearMPC) and not (problem.limited or problem.tracked)
-    factor = stages.doubt * (constants.FROZEN_CAUTION if cautious else 1)
-    if not (models := stages.models(plain)):
-        models, factor = [mpc.model], constants.CAUTION
-    periods = max(constants.FROZEN_FORESIGHT / stages.doubt, constants.SHORT_HORIZON)
-    mpc.adopt(models[0], factor, periods * gauge.period)
-    if problem.tracked:
-        return None
-    harmful = -inf  # a lesser sum may well come with a wider swing
-    if cautious and baseline:
-        # A sensor that the input pushes may swing more in a loop that helps, as this one did.
-        harmful = min(gauge.depth, 0) - (baseline.scatter + constants.HARMFUL) / log(2)
-    return GainSchedule(mpc, models, gauge, harmful)

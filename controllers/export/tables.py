@@ -57,6 +57,7 @@ def _schedule(schedule: GainSchedule) -> Tables:
         "STILL": constants.STILL,
         "UNCONTROLLED": gauge.uncontrolled,
         "HARMFUL": schedule.harmful,
+        "REACH": schedule.reach,
         "PATIENCE": schedule.patience,
         "aimed": bool(gauge.target),
     }

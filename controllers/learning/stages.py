@@ -12,6 +12,8 @@ from koopman.model import Model
 from koopman.regression import Regression
 from koopman.trajectory import Array
 
+_CALMED = 3  # octaves
+
 
 class Stages:
     """The normal equations of the loop's pairs, for each octave of the `gauge`'s depth.
@@ -26,6 +28,11 @@ class Stages:
         self._normals: list[Array] = []
         self._counts: list[float] = []
         self._errors = np.zeros(2)  # sums over the pairs: of log(error), and of 1
+
+    @property
+    def enough(self) -> bool:
+        """Whether there are enough pairs to fit. Few will do if they led to a calm flow."""
+        return sum(self._counts) >= self._problem.unknowns or len(self._counts) > _CALMED
 
     @property
     def doubt(self) -> float:
@@ -58,13 +65,22 @@ class Stages:
                 self._counts[stage] = memory
 
     def models(self, scheduled: bool) -> list[Model]:
-        """One for each stage, or one for them all. None while there are too few pairs to fit."""
-        if sum(self._counts) < self._problem.unknowns:
-            return []
+        """One for each stage, or one for them all."""
         stages = np.arange(len(self._counts))
         if not scheduled:
             return [self._fit(np.ones(len(stages)))]
         return [self._fit(constants.NEIGHBOURS ** np.abs(stages - stage)) for stage in stages]
+
+    def efforts(self, rest: Array) -> Array:
+        """(m,): each input's RMS distance from `rest`, in the stage where that was largest."""
+        scale, end = self._model.lifting.scale_inputs, self._problem.unknowns
+        centre, inputs = scale(rest), np.arange(end - len(rest), end)
+        squares = [
+            (normal[inputs, inputs] - 2 * centre * normal[0, inputs]) / normal[0, 0] + centre**2
+            for normal in self._normals
+            if normal[0, 0]
+        ]
+        return scale.spread * np.sqrt(np.max(squares, axis=0).clip(0))
 
     def state(self) -> dict[str, Any]:
         sums = {"normals": self._normals, "counts": self._counts, "errors": self._errors}

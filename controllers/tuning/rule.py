@@ -206,7 +206,7 @@ class Rule:
             noise.tolist(),
             target,
             self._cautious,
-            evidence.amplitude(model, self._unaided, gauge),
+            evidence.amplitude(model, self._unaided, gauge) if self.goal.calms else 1,
             watched,
             self._cautious and not (self._moves_on or isinstance(self.goal.steady, dict)),
         )
