@@ -20,7 +20,7 @@ from koopfoam.study.settings.schema import Study
 from koopfoam.study.settings.subjects import EQUATIONS
 from koopman.trajectory import Array
 
-SEEDS = (501, 502, 503)
+SEEDS = (701, 702, 703)
 
 
 @dataclass(frozen=True)
