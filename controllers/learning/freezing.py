@@ -16,13 +16,14 @@ def scheduled(mpc: KoopmanMPC, stages: Stages, settings: Settings) -> GainSchedu
     """Put `mpc` on what the `stages` saw under `settings`. It gets no schedule if it also tracks.
 
     Only a law that is one quadratic programme has several stages, since those can be exported.
+    Nor has one that leads to a target: a model from far off can hold the flow in another state.
     """
     problem, gauge, baseline = mpc.problem, stages.gauge, settings.baseline
     cautious = isinstance(settings.learning, Adaptation) and settings.learning.cautious
     plain = isinstance(mpc, BilinearMPC) and not (problem.limited or problem.tracked)
     factor = stages.doubt * (constants.FROZEN_CAUTION if cautious else 1)
-    models = stages.models(plain) if stages.enough else [mpc.model]
-    factor = factor if stages.enough else constants.CAUTION
+    models = stages.models(plain and not gauge.target) if stages.enough else [mpc.model]
+    factor = constants.CAUTION if cautious and not stages.enough else factor
     periods = max(constants.FROZEN_FORESIGHT / stages.doubt, constants.SHORT_HORIZON)
     mpc.adopt(models[0], factor, periods * gauge.period)
     if problem.tracked:

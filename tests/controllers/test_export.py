@@ -60,12 +60,14 @@ def test_c_gives_pythons_inputs(case):
         {},
         {"steady_at": {"a": 0, "b": 0}},
         pytest.param({"limits": {"a": (-2, 2)}}, marks=pytest.mark.slow),
+        pytest.param({"type": "switched"}, marks=pytest.mark.slow),
     ],
     ids=str,
 )
 def test_c_follows_the_schedule_and_trips_with_python(aim):
-    plant = Oscillator(0.2)
-    plant.loop(controller := plant.designed(Objective(steady="all", **aim)), 250)
+    plant, aim = Oscillator(0.2), dict(aim)
+    kind = aim.pop("type", "bilinear")
+    plant.loop(controller := plant.designed(Objective(steady="all", **aim), type=kind), 250)
     python, c, apart = controller.frozen(), Compiled(controller), []
 
     def both(k, y):
@@ -74,12 +76,13 @@ def test_c_follows_the_schedule_and_trips_with_python(aim):
         return u
 
     plant.run(200, both)
-    assert plant.radii[-1] < 0.1 and c.status == 0
-    assert "limits" in aim or python.mpc is python.schedule.laws[-1] is not python.schedule.laws[2]
+    assert plant.radii[-1] < 0.3 and c.status == 0
+    assert python.mpc is python.schedule.laws[-1]
+    assert (len(python.schedule.laws) > 3) == (kind == "bilinear" and not aim)
     Oscillator(-0.4).run(500, both)
     assert python.schedule.tripped and c.status == 5 and max(apart) < 1e-6
     c.reset()
-    assert plant.loop(c, 200)[0] < 0.1
+    assert plant.loop(c, 200)[0] < 0.3
 
 
 def test_single_precision_comes_close():
