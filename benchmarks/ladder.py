@@ -63,6 +63,8 @@ _UNTRIED = {
         "TRIP",
         "FROZEN_BIAS",
         "ROUGH",
+        "CALM_BLUR",
+        "CALM_STAGE",
         "FROZEN_REACH",
     ),
 }

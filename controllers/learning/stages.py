@@ -66,10 +66,11 @@ class Stages:
 
     def models(self, scheduled: bool) -> list[Model]:
         """One for each stage, or one for them all."""
-        stages = np.arange(len(self._counts))
+        stages, least = np.arange(len(self._counts)), constants.BLUR * self.doubt
         if not scheduled:
-            return [self._fit(np.ones(len(stages)))]
-        return [self._fit(constants.NEIGHBOURS ** np.abs(stages - stage)) for stage in stages]
+            return [self._fit(np.ones(len(stages)), least)]
+        blurs = np.where(stages < constants.CALM_STAGE, least, max(least, constants.CALM_BLUR))
+        return [self._fit(constants.NEIGHBOURS ** np.abs(stages - k), blurs[k]) for k in stages]
 
     def efforts(self, rest: Array) -> Array:
         """(m,): each input's RMS distance from `rest`, in the stage where that was largest."""
@@ -90,12 +91,11 @@ class Stages:
         self._normals, self._counts = [x.copy() for x in state["normals"]], state["counts"]
         self._errors, self.gauge.depth = state["errors"].copy(), state["depth"]
 
-    def _fit(self, weights: Array) -> Model:
+    def _fit(self, weights: Array, blur: float) -> Model:
         problem = self._problem
         normal = sum(weight * each for weight, each in zip(weights, self._normals, strict=True))
         gram, cross = np.hsplit(np.asarray(normal), [problem.unknowns])
-        noise = constants.BLUR * self.doubt
-        ridge = np.full(problem.unknowns, noise**2 * (weights @ self._counts))
+        ridge = np.full(problem.unknowns, blur**2 * (weights @ self._counts))
         ridge[0] = 0  # the constant carries no noise
         solution = np.linalg.solve(gram + np.diag(ridge), cross)
         return replace(self._model, rows=problem.model(solution, 0, 0).rows)

@@ -117,6 +117,9 @@ NEIGHBOURS = 0.25
 # The noise, over the amplitude, that the ridge stands for. Without it a model leans on fine
 # differences between sensors, which hold only on the path that the loop happened to take.
 BLUR = 0.015
+# That from a stage on in which the flow need only be held. It triples the phase margin, and would
+# stall the way down.
+CALM_BLUR, CALM_STAGE = 0.05, 5
 # Pairs that a stage remembers, per unknown, so that a long calm does not outweigh the way there.
 STAGE_MEMORY = 2
 # The first stage's reach, over the loop's greatest RMS input: a random one's peak. With more,
