@@ -52,21 +52,11 @@ RUNGS = {
 QUICK = ["The same, 5 % noise", "The same, bounds 20 times as wide", "Van der Pol"]
 # They limit a size, or serve aims and settings that the ladder does not have.
 _UNTRIED = {
-    *("FAR_CAUTION", "FROZEN_FORESIGHT", "FROZEN_CAUTION", "NEIGHBOURS", "BLUR", "STAGE_MEMORY"),
+    *("FAR_CAUTION", "FROZEN_FORESIGHT", "FROZEN_CAUTION", "FROZEN_BIAS", "ROUGH", "TRIP"),
+    *("NEIGHBOURS", "BLUR", "CALM_BLUR", "CALM_STAGE", "STAGE_MEMORY"),
     *("REVISION", "MOST_TERMS", "MOST_UNKNOWNS", "FEWEST_MOVES", "MOST_SEQUENCES", "MANY_INPUTS"),
     *("LONG_HOLDS", "SLOPE", "FIXED_INPUT_PENALTY", "FIXED_CHANGE_PENALTY", "CLEARLY_BETTER"),
-    *(
-        "TRACKING_HORIZON",
-        "FEWEST_SAMPLES",
-        "MOST_LEARNT",
-        "DITHER_MEMORY",
-        "TRIP",
-        "FROZEN_BIAS",
-        "ROUGH",
-        "CALM_BLUR",
-        "CALM_STAGE",
-        "FROZEN_REACH",
-    ),
+    *("TRACKING_HORIZON", "FEWEST_SAMPLES", "MOST_LEARNT", "DITHER_MEMORY"),
 }
 
 

@@ -172,8 +172,7 @@ class Controller:
             self._take_up(self.schedule.law)
             if self.schedule.tripped:
                 return self.mpc.idle(reference, previous)
-        u = self.mpc.plan(state, reference, applied, previous)
-        return self.schedule.restrained(u) if self.schedule else u
+        return self.mpc.plan(state, reference, applied, previous)
 
     def _take_up(self, law: KoopmanMPC) -> None:
         law.failures, self.mpc = self.mpc.failures, law
@@ -245,7 +244,7 @@ class Controller:
         fixed.mpc.adopt(self.model, *self.mpc.caution)
         if own := self.schedule:
             models = [law.model for law in own.laws]
-            fixed.schedule = GainSchedule(fixed.mpc, models, own.gauge, own.harmful, own.reach)
+            fixed.schedule = GainSchedule(fixed.mpc, models, own.gauge, own.harmful)
         elif stages:
             fixed.schedule = scheduled(fixed.mpc, stages, self.settings)
         fixed.reset()

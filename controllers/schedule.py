@@ -23,16 +23,15 @@ class GainSchedule:
 
     Nothing here can learn from harm. So `strikes` counts up while the gauge's depth is under
     `harmful`, and down otherwise. At `patience` the schedule trips, and rests until it is reset.
-    While the first law is in use, each input stays within `reach` (m,) of its rest.
     """
 
     strikes: int
 
     def __init__(
-        self, mpc: KoopmanMPC, models: Sequence[Model], gauge: Gauge, harmful: float, reach: Array
+        self, mpc: KoopmanMPC, models: Sequence[Model], gauge: Gauge, harmful: float
     ) -> None:
         self.laws = [mpc.on(model) for model in models]
-        self.gauge, self.harmful, self.reach = copy(gauge), harmful, reach
+        self.gauge, self.harmful = copy(gauge), harmful
         self.patience = constants.TRIP * window(gauge.period)
         self.reset()
 
@@ -52,11 +51,6 @@ class GainSchedule:
             self.strikes = max(self.strikes + (1 if self.gauge.depth < self.harmful else -1), 0)
             self._since = now
 
-    def restrained(self, u: Array) -> Array:
-        if (law := self.law) is not self.laws[0]:
-            return u
-        return u.clip(law.problem.rest - self.reach, law.problem.rest + self.reach)
-
     def reset(self) -> None:
         self.gauge.depth, self.strikes, self._since = 0.0, 0, 0
 
@@ -73,7 +67,6 @@ class GainSchedule:
             "rows": [law.model.rows for law in self.laws],
             "gauge": [gauge.period, gauge.target, gauge.uncontrolled, gauge.watched],
             "harmful": self.harmful,
-            "reach": self.reach,
             "progress": [gauge.depth, self.strikes, self._since],
         }
 
@@ -81,6 +74,6 @@ class GainSchedule:
     def restored(cls, mpc: KoopmanMPC, state: dict[str, Any]) -> Self:
         models = [replace(mpc.model, rows=rows) for rows in state["rows"]]
         gauge = Gauge(mpc.model.lifting, *state["gauge"])
-        schedule = cls(mpc, models, gauge, state["harmful"], state["reach"])
+        schedule = cls(mpc, models, gauge, state["harmful"])
         schedule.gauge.depth, schedule.strikes, schedule._since = state["progress"]
         return schedule

@@ -57,7 +57,6 @@ def _schedule(schedule: GainSchedule) -> Tables:
         "STILL": constants.STILL,
         "UNCONTROLLED": gauge.uncontrolled,
         "HARMFUL": schedule.harmful,
-        "REACH": schedule.reach,
         "PATIENCE": schedule.patience,
         "aimed": bool(gauge.target),
     }

@@ -2,8 +2,6 @@
 
 from math import inf, log
 
-import numpy as np
-
 from controllers.learning.stages import Stages
 from controllers.mpc.bilinear import BilinearMPC
 from controllers.mpc.receding import KoopmanMPC
@@ -32,7 +30,4 @@ def scheduled(mpc: KoopmanMPC, stages: Stages, settings: Settings) -> GainSchedu
     if cautious and baseline:
         # A sensor that the input pushes may swing more in a loop that helps, as this one did.
         harmful = min(gauge.depth, 0) - (baseline.scatter + constants.HARMFUL) / log(2)
-    reach = np.full(len(problem.rest), inf)
-    if stages.enough and plain and not (problem.minimised or gauge.target):
-        reach = constants.FROZEN_REACH / stages.doubt * stages.efforts(problem.rest)
-    return GainSchedule(mpc, models, gauge, harmful, reach)
+    return GainSchedule(mpc, models, gauge, harmful)

@@ -72,17 +72,6 @@ class Stages:
         blurs = np.where(stages < constants.CALM_STAGE, least, max(least, constants.CALM_BLUR))
         return [self._fit(constants.NEIGHBOURS ** np.abs(stages - k), blurs[k]) for k in stages]
 
-    def efforts(self, rest: Array) -> Array:
-        """(m,): each input's RMS distance from `rest`, in the stage where that was largest."""
-        scale, end = self._model.lifting.scale_inputs, self._problem.unknowns
-        centre, inputs = scale(rest), np.arange(end - len(rest), end)
-        squares = [
-            (normal[inputs, inputs] - 2 * centre * normal[0, inputs]) / normal[0, 0] + centre**2
-            for normal in self._normals
-            if normal[0, 0]
-        ]
-        return scale.spread * np.sqrt(np.max(squares, axis=0).clip(0))
-
     def state(self) -> dict[str, Any]:
         sums = {"normals": self._normals, "counts": self._counts, "errors": self._errors}
         return sums | {"depth": self.gauge.depth}

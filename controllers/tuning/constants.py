@@ -122,16 +122,13 @@ BLUR = 0.015
 CALM_BLUR, CALM_STAGE = 0.05, 5
 # Pairs that a stage remembers, per unknown, so that a long calm does not outweigh the way there.
 STAGE_MEMORY = 2
-# The first stage's reach, over the loop's greatest RMS input: a random one's peak. With more,
-# a poor model can lock a wild flow into a forced oscillation.
-FROZEN_REACH = 3.5
 # The factor on the bias weight, since no refit will put right a slow drift of the input.
 FROZEN_BIAS = 5
 # The factor on the penalties, and the periods that a frozen model foresees. With fewer it does not
 # see its own effect on a late flow.
 FROZEN_CAUTION, FROZEN_FORESIGHT = 20, 3
 # The squared prediction error, over the flow's variance, past which the blur and that factor grow
-# with it, and the foresight and the reach shrink.
+# with it, and the foresight shrinks.
 ROUGH = 0.04
 # Windows of harm after which a frozen controller rests. Leaving a limit cycle can take a push.
 TRIP = 3

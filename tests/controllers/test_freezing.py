@@ -76,20 +76,6 @@ def test_lasting_harm_trips_it_until_it_is_reset(learnt):
     assert Oscillator(0.2).loop(frozen)[0] < 0.01
 
 
-def test_it_keeps_to_the_size_of_the_inputs_that_calmed_the_flow():
-    plant = Oscillator(0.4)
-    controller = plant.designed()
-    assert controller.frozen().schedule.reach == [np.inf]
-    used = np.abs(plant.loop(controller)[1].inputs).max()
-    frozen = controller.frozen()
-    assert plant.loop(frozen)[0] < 0.01
-    frozen.reset()
-    pushed = np.abs(Oscillator(-0.4).loop(frozen)[1].inputs).max()
-    assert pushed == pytest.approx(frozen.schedule.reach[0]) and pushed < min(
-        constants.FROZEN_REACH * used, 1
-    )
-
-
 def test_a_gust_does_not_trip_it(learnt):
     plant, frozen = Oscillator(0.2), learnt.frozen()
     for _ in range(4 * constants.TRIP):

@@ -7,7 +7,6 @@ static const real STEADY[WATCHED]; /* the flow that is aimed at */
 static const real STILL;        /* an amplitude that is as good as none */
 static const real UNCONTROLLED; /* the amplitude without control */
 static const real HARMFUL;      /* the depth under which the flow is wilder than that */
-static const real REACH[INPUTS]; /* from rest, in the first stage */
 
 static real amplitude(const real *z)
 {
@@ -36,11 +35,4 @@ static void follow(state *s)
 #if staged
     s->stage = (int)(clip(s->depth, 0, STAGES - 1) + (real)0.5);
 #endif
-}
-
-static void restrain(const state *s, real *u, const real *previous)
-{
-    if (s->stage) return;
-    for (int i = 0; i < INPUTS; i++) u[i] = clip(u[i], REST[i] - REACH[i], REST[i] + REACH[i]);
-    limit(u, previous);
 }

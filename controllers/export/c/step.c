@@ -88,9 +88,6 @@ int {{ name }}_step_with({{ name }}_state *s, const real *y, const real *referen
         move_rest(s);
 #endif
         status = plan(s, previous, u);
-#if scheduled
-        if (status != DIVERGED) restrain(s, u, previous);
-#endif
     }
     if (!plans || status == DIVERGED) {
         forget(s);
