@@ -117,13 +117,13 @@ NEIGHBOURS = 0.25
 # The noise, over the amplitude, that the ridge stands for. Without it a model leans on fine
 # differences between sensors, which hold only on the path that the loop happened to take.
 BLUR = 0.015
-# That from a stage on in which the flow need only be held. It triples the phase margin, and would
+# That from a stage on in which the flow need only be held. It widens the margins, and would
 # stall the way down.
-CALM_BLUR, CALM_STAGE = 0.05, 5
+CALM_BLUR, CALM_STAGE = 0.03, 5
 # Pairs that a stage remembers, per unknown, so that a long calm does not outweigh the way there.
 STAGE_MEMORY = 2
 # The factor on the bias weight, since no refit will put right a slow drift of the input.
-FROZEN_BIAS = 5
+FROZEN_BIAS = 3
 # The factor on the penalties, and the periods that a frozen model foresees. With fewer it does not
 # see its own effect on a late flow.
 FROZEN_CAUTION, FROZEN_FORESIGHT = 20, 3

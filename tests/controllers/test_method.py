@@ -43,6 +43,8 @@ AMPLIFIER = Rung("ginzburg_landau_amplifier", 0.2, 1000, 600)
 )
 def test_a_rung_needs_its_ingredients(monkeypatch, rung, ingredients):
     assert swing(rung) < rung.limit
+    without(monkeypatch, UNPREDICTABLE=np.inf)  # the sensors' weights make up for some of them
+    assert swing(rung) < rung.limit
     for name, off in ingredients.items():
         with monkeypatch.context() as changed:
             without(changed, **{name: off})
@@ -50,6 +52,7 @@ def test_a_rung_needs_its_ingredients(monkeypatch, rung, ingredients):
 
 
 def test_foresight_speeds_up_the_calming(monkeypatch):
+    without(monkeypatch, UNPREDICTABLE=np.inf)
     short = replace(VAN_DER_POL, loop=250)
     fading = swing(short)
     without(monkeypatch, FORESIGHT=1e9)
