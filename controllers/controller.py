@@ -175,7 +175,9 @@ class Controller:
         return self.mpc.plan(state, reference, applied, previous)
 
     def _take_up(self, law: KoopmanMPC) -> None:
-        law.failures, self.mpc = self.mpc.failures, law
+        if law is not self.mpc:
+            law.reset()  # its last plan is from another time
+            law.failures, self.mpc = self.mpc.failures, law
 
     def _excite(self, u: Array) -> Array:
         """Persistent excitation, which dies away as the flow calms and the model becomes exact."""
@@ -292,6 +294,8 @@ class Controller:
         self._narrow()
         if state.get("schedule"):
             self.schedule = GainSchedule.restored(self.mpc, state["schedule"])
+            self.mpc = self.schedule.law
+            self.mpc.restore(state["mpc"])
         if isinstance(self.learner, AdaptiveLearner):  # so that the two hold the very same model
             self.mpc.adopt(self.learner.model, *self.mpc.caution)
 

@@ -63,7 +63,7 @@ def test_it_passes_down_its_stages_and_carries_on_from_a_file(learnt, tmp_path):
     assert stages == sorted(stages) and set(stages) == set(range(len(frozen.schedule.laws)))
     assert max(stages) > 4 and plant.radii[-1] < 1e-3
     again = frozen.frozen()
-    assert np.allclose(plant.run(250, lambda k, y: again.step(y)).inputs, run.inputs, atol=1e-9)
+    assert (plant.run(250, lambda k, y: again.step(y)).inputs == run.inputs).all()
     assert margins(frozen).stable and not frozen.record()["supervision"]
 
 
