@@ -28,7 +28,9 @@ class Gauge:
     ) -> None:
         self.period, self.target, self.uncontrolled = period, list(target), uncontrolled
         self.watched = list(watched or range(lifting.observed.stop - 1))
-        self.places = np.array([lifting.signals()[at][:period] for at in self.watched])
+        self.places = np.array(lifting.signals()[: lifting.observed.stop - 1])[
+            self.watched, :period
+        ]
         self.steady = [target[at] for at in self.watched] if target else []
         self.depth = 0.0
 

@@ -20,8 +20,10 @@ def scheduled(mpc: KoopmanMPC, stages: Stages, settings: Settings) -> GainSchedu
     cautious = isinstance(settings.learning, Adaptation) and settings.learning.cautious
     plain = isinstance(mpc, BilinearMPC) and not (problem.limited or problem.tracked)
     factor = stages.doubt * (constants.FROZEN_CAUTION if cautious else 1)
-    models = stages.models(plain and not gauge.target) if stages.enough else [mpc.model]
-    factor = constants.CAUTION if cautious and not stages.enough else factor
+    if stages.enough:
+        models = stages.models(plain and not gauge.target)
+    else:
+        models, factor = [mpc.model], constants.CAUTION if cautious else factor
     periods = max(constants.FROZEN_FORESIGHT / stages.doubt, constants.SHORT_HORIZON)
     mpc.adopt(models[0], factor, periods * gauge.period)
     if problem.tracked:

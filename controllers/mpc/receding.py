@@ -90,7 +90,6 @@ class KoopmanMPC(ABC):
         other = copy(self)
         other.adopt(model, *self.caution)
         other.reset()
-        other.failures = 0
         return other
 
     def step(self, recent: Trajectory, reference: Reference | None = None) -> Array:

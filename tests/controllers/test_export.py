@@ -67,6 +67,7 @@ def test_c_gives_pythons_inputs(case):
 def test_c_follows_the_schedule_and_trips_with_python(aim):
     plant, aim = Oscillator(0.2), dict(aim)
     kind = aim.pop("type", "bilinear")
+    calm = 0.3 if kind == "switched" else 0.1  # whole levels cannot hold it any closer
     plant.loop(controller := plant.designed(Objective(steady="all", **aim), type=kind), 250)
     python, c, apart = controller.frozen(), Compiled(controller), []
 
@@ -76,13 +77,13 @@ def test_c_follows_the_schedule_and_trips_with_python(aim):
         return u
 
     plant.run(200, both)
-    assert plant.radii[-1] < 0.3 and c.status == 0
+    assert plant.radii[-1] < calm and c.status == 0
     assert python.mpc is python.schedule.laws[-1]
     assert (len(python.schedule.laws) > 3) == (kind == "bilinear" and not aim)
     Oscillator(-0.4).run(500, both)
     assert python.schedule.tripped and c.status == 5 and max(apart) < 1e-6
     c.reset()
-    assert plant.loop(c, 200)[0] < 0.3
+    assert plant.loop(c, 200)[0] < calm
 
 
 def test_single_precision_comes_close():
