@@ -17,7 +17,9 @@ overrides:
       U: {solver: PBiCGStab, preconditioner: DILU, tolerance: 1.0e-6, relTol: 0}
       UFinal: {solver: PBiCGStab, preconditioner: DILU, tolerance: 1.0e-6, relTol: 0}
 
-training: {duration: 60}
+training: {duration: 40}
 
 tasks:
-  calm: {duration: 240, score_from: 180, steady: all}
+  calm: {duration: 260, score_from: 200, steady: all}
+  # This saves more than the steady flow does, by a steady jet and a mean lift.
+  drag: {duration: 260, score_from: 200, minimise: {Cd: 1}}

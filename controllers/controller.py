@@ -14,7 +14,8 @@ from controllers import storage
 from controllers.history import History
 from controllers.learning.adaptive import AdaptiveLearner
 from controllers.learning.dither import Dither
-from controllers.learning.freezing import scheduled
+from controllers.learning.freezing import lasting, scheduled
+from controllers.learning.setpoint import Setpoint
 from controllers.learning.supervisor import Status, Supervisor
 from controllers.mpc.bilinear import BilinearMPC
 from controllers.mpc.receding import KoopmanMPC
@@ -55,11 +56,13 @@ class Controller:
         )
         self._limits = self.mpc.problem  # the supervisor may narrow the MPC's
         self.learner: AdaptiveLearner | OnlineLearner | None = None
+        self._setpoint: Setpoint | None = None
         sizes = 0 * model.levels.reach
         if isinstance(learning := settings.learning, Adaptation):
             self.learner = AdaptiveLearner(model, runs, learning)
             self.mpc.adopt(model, self.learner.penalty_factor, self.learner.foresight)
             sizes = constants.DITHER * model.lifting.scale_inputs.spread
+            self._setpoint = Setpoint(self._limits, learning.period) if learning.seeks else None
         elif learning:
             options = {key: getattr(learning, key) for key in ("q", "epsilon", "ridge", "caution")}
             self.learner = OnlineLearner(model, runs, **options)
@@ -123,15 +126,22 @@ class Controller:
             return
         if pair:
             learner.add(pair)
+            if self._setpoint:
+                self._setpoint.add(pair.inputs[0])
         if not self._steps or self._steps % learning.every:
             return
         if isinstance(learner, OnlineLearner):
             self.mpc.adopt(learner.update(), learner.penalty_factor)
         elif (model := learner.update(steady=status == "helping")) is not self.model:
-            self._reweigh()
+            if self._setpoint:
+                self._setpoint.update()
+            self._retune()
             self.mpc.adopt(model, learner.penalty_factor, learner.foresight)
 
-    def _reweigh(self) -> None:
+    def _retune(self) -> None:
+        """Put the sensors' weights and the setpoint, as they now stand, into the objective."""
+        if self._setpoint:
+            self.mpc.objective = self.mpc.objective.about(self.inputs, self._setpoint.value)
         if isinstance(self.learner, AdaptiveLearner) and self.learner.predictability:
             weights = self.learner.predictability.weights(self._limits)
             self.mpc.objective = replace(self.mpc.objective, steady=weights)
@@ -164,15 +174,24 @@ class Controller:
     def _plan(self, reference: Reference | None, applied: Array, previous: Array) -> Array:
         state = self._history.lifted
         if state is None or self._history.blind > self.horizon:
-            return self.mpc.idle(reference, previous)
+            return self._idle(reference, previous)
         if self._supervisor and self._status == "resting":
             return self._supervisor.home
         if self.schedule:
             self.schedule.follow(state, self._steps)
             self._take_up(self.schedule.law)
             if self.schedule.tripped:
-                return self.mpc.idle(reference, previous)
+                return self._idle(reference, previous)
         return self.mpc.plan(state, reference, applied, previous)
+
+    def _idle(self, reference: Reference | None, previous: Array) -> Array:
+        """A setpoint may do harm without its feedback, so the inputs do not rest there."""
+        self.mpc.idle(reference, previous)
+        return self._limits.feasible(self._home[None], previous)[0]
+
+    @property
+    def _home(self) -> Array:
+        return self.schedule.home if self.schedule else self._limits.rest
 
     def _take_up(self, law: KoopmanMPC) -> None:
         if law is not self.mpc:
@@ -221,7 +240,7 @@ class Controller:
             self.schedule.reset()
             self._take_up(self.schedule.law)
         self.mpc.reset()
-        self._commanded = self.mpc.problem.rest
+        self._commanded = self._home
         self._history = History(self.model, self._commanded, at_once=recent is not None)
         if recent:
             recent = self.model.accept(recent.window(-self.model.lifting.delays - 2))
@@ -237,18 +256,15 @@ class Controller:
         that the loop passed through, and it rests if the flow stays wilder than without control.
         """
         stages = self.learner.stages if isinstance(self.learner, AdaptiveLearner) else None
-        objective = self.mpc.objective
-        if stages:
-            weight = constants.FROZEN_BIAS * objective.bias_weight
-            objective = replace(objective, bias_weight=weight)
+        objective = lasting(self.mpc.objective) if stages else self.mpc.objective
         settings = replace(self.settings, objective=objective, learning=None, baseline=None)
         fixed = Controller(self.model, settings)
-        fixed.mpc.adopt(self.model, *self.mpc.caution)
-        if own := self.schedule:
-            models = [law.model for law in own.laws]
-            fixed.schedule = GainSchedule(fixed.mpc, models, own.gauge, own.harmful)
-        elif stages:
+        if stages:
             fixed.schedule = scheduled(fixed.mpc, stages, self.settings)
+        else:
+            fixed.mpc.adopt(self.model, *self.mpc.caution)
+        if self.schedule:
+            fixed.schedule = GainSchedule.restored(fixed.mpc, self.schedule.state())
         fixed.reset()
         return fixed
 
@@ -290,7 +306,7 @@ class Controller:
         self._steps, self._missed = state["steps"], state["missed"]
         for name, part in self._parts().items():
             part.restore(state[name])
-        self._reweigh()
+        self._retune()
         self._narrow()
         if state.get("schedule"):
             self.schedule = GainSchedule.restored(self.mpc, state["schedule"])
@@ -301,9 +317,15 @@ class Controller:
 
     def _parts(self) -> dict[str, Any]:
         """Those with a `state` of their own."""
-        parts = self._history, self.mpc, self.learner, self._dither, self._supervisor
-        named = zip(("history", "mpc", "learner", "dither", "supervisor"), parts, strict=True)
-        return {name: part for name, part in named if part}
+        parts = {
+            "history": self._history,
+            "mpc": self.mpc,
+            "learner": self.learner,
+            "setpoint": self._setpoint,
+            "dither": self._dither,
+            "supervisor": self._supervisor,
+        }
+        return {name: part for name, part in parts.items() if part}
 
 
 def load_controller(path: str | Path) -> Controller:

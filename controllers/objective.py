@@ -1,8 +1,8 @@
 """What a controller minimises, and the limits that it keeps, in the user's own words."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import TypeVar
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Self, TypeVar
 
 from numpy.typing import ArrayLike
 
@@ -67,6 +67,10 @@ class Objective:
     def calms(self) -> bool:
         """Whether it has an aim with no target, for which settings are chosen by another rule."""
         return bool(self.steady or self.minimise)
+
+    def about(self, inputs: Sequence[str], rest: Iterable[float]) -> Self:
+        """The same, with another `rest` for those `inputs`."""
+        return replace(self, rest=dict(zip(inputs, map(float, rest), strict=True)))
 
 
 def listed(names: str | Sequence[T]) -> list[str | T]:

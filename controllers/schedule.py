@@ -5,11 +5,13 @@ from copy import copy
 from dataclasses import replace
 from typing import Any, Self
 
+import numpy as np
+from numpy.typing import ArrayLike
+
 from controllers.amplitude import Gauge
 from controllers.learning.supervisor import window
 from controllers.mpc.receding import KoopmanMPC
 from controllers.tuning import constants
-from koopman.model import Model
 from koopman.trajectory import Array
 
 _ADVICE = (
@@ -19,26 +21,31 @@ _ADVICE = (
 
 
 class GainSchedule:
-    """`laws` are `mpc` on each of the `models`, from the uncontrolled flow's to the calmest.
+    """`laws` has an MPC for each stage, from the uncontrolled flow's to the calmest.
+
+    The law in use is that of the gauge's depth, or of one that creeps `ahead` of it. Where the loop
+    stalled, it learnt its way on, and only the later stages know how.
 
     Nothing here can learn from harm. So `strikes` counts up while the gauge's depth is under
-    `harmful`, and down otherwise. At `patience` the schedule trips, and rests until it is reset.
+    `harmful`, and down otherwise. At `patience` the schedule trips. The inputs then go `home`, to
+    those of the uncontrolled flow, until it is reset.
     """
 
+    ahead: float
     strikes: int
 
     def __init__(
-        self, mpc: KoopmanMPC, models: Sequence[Model], gauge: Gauge, harmful: float
+        self, laws: Sequence[KoopmanMPC], gauge: Gauge, harmful: float, home: ArrayLike
     ) -> None:
-        self.laws = [mpc.on(model) for model in models]
-        self.gauge, self.harmful = copy(gauge), harmful
+        self.laws = list(laws)
+        self.gauge, self.harmful, self.home = copy(gauge), harmful, np.array(home, float)
         self.patience = constants.TRIP * window(gauge.period)
         self.reset()
 
     @property
     def law(self) -> KoopmanMPC:
         """That of the nearest stage."""
-        return self.laws[min(int(max(self.gauge.depth, 0) + 0.5), len(self.laws) - 1)]
+        return self.laws[min(int(max(self.ahead, 0) + 0.5), len(self.laws) - 1)]
 
     @property
     def tripped(self) -> bool:
@@ -48,11 +55,14 @@ class GainSchedule:
         """Note the lifted `state` of the sample `now`."""
         if not self.tripped:
             self.gauge.follow(state)
-            self.strikes = max(self.strikes + (1 if self.gauge.depth < self.harmful else -1), 0)
+            depth, crept = self.gauge.depth, self.ahead + constants.CREEP / self.gauge.period
+            furthest = min(depth + constants.LEAD, len(self.laws) - 1 - constants.LEAD)
+            self.ahead = max(min(crept, furthest), depth) if depth > 0 else depth
+            self.strikes = max(self.strikes + (1 if depth < self.harmful else -1), 0)
             self._since = now
 
     def reset(self) -> None:
-        self.gauge.depth, self.strikes, self._since = 0.0, 0, 0
+        self.gauge.depth, self.ahead, self.strikes, self._since = 0.0, 0.0, 0, 0
 
     def record(self, interval: float) -> dict[str, Any] | None:
         """As a supervisor's, once it has tripped."""
@@ -65,15 +75,23 @@ class GainSchedule:
         gauge = self.gauge
         return {
             "rows": [law.model.rows for law in self.laws],
+            "rests": [law.problem.rest for law in self.laws],
+            "factors": [law.caution[0] for law in self.laws],
             "gauge": [gauge.period, gauge.target, gauge.uncontrolled, gauge.watched],
             "harmful": self.harmful,
+            "home": self.home,
             "progress": [gauge.depth, self.strikes, self._since],
+            "ahead": self.ahead,
         }
 
     @classmethod
     def restored(cls, mpc: KoopmanMPC, state: dict[str, Any]) -> Self:
         models = [replace(mpc.model, rows=rows) for rows in state["rows"]]
-        gauge = Gauge(mpc.model.lifting, *state["gauge"])
-        schedule = cls(mpc, models, gauge, state["harmful"])
+        gauge, rest = Gauge(mpc.model.lifting, *state["gauge"]), mpc.problem.rest
+        rests = state.get("rests", [rest] * len(models))
+        factors = state.get("factors", [mpc.caution[0]] * len(models))
+        laws = list(map(mpc.on, models, rests, factors))
+        schedule = cls(laws, gauge, state["harmful"], state.get("home", rest))
         schedule.gauge.depth, schedule.strikes, schedule._since = state["progress"]
+        schedule.ahead = state.get("ahead", schedule.gauge.depth)
         return schedule

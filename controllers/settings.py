@@ -29,9 +29,11 @@ class Adaptation:
     """Automatic learning: a refit `every` so many intervals, by an `AdaptiveLearner`.
 
     `noise` is the variance of each of the model's coordinates, and `target` their values in the
-    steady flow that is aimed at, if it is known. If `cautious`, the cost follows the errors.
+    steady flow that is aimed at, if it is known. `anchor` has the inputs under which that flow is
+    steady, if those are known too. If it `calms`, the cost follows the errors.
     `amplitude` is the uncontrolled flow's, as a `Gauge` reads it in the `watched` coordinates.
-    If it `reweighs`, the steady observations' weights follow the errors too.
+    If it `reweighs`, the steady observations' weights follow the errors too. If it `seeks`, the
+    objective's rest follows a `Setpoint`.
     """
 
     every: int
@@ -39,10 +41,11 @@ class Adaptation:
     calms: bool
     noise: Sequence[float]
     target: Sequence[float] = ()
-    cautious: bool = True
     amplitude: float = 1
     watched: Sequence[int] = ()
     reweighs: bool = False
+    seeks: bool = False
+    anchor: Sequence[float] = ()
 
 
 @dataclass(frozen=True)

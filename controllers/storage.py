@@ -53,7 +53,8 @@ def reading(path: str | Path) -> Iterator[tuple[Model, Settings, State]]:
 
 
 def _settings(stored: Mapping[str, Any]) -> Settings:
-    learning = stored["learning"]
+    if learning := stored["learning"]:
+        learning.pop("cautious", None)  # which older files hold, and `calms` implies
     parts = {
         "objective": Objective(**stored["objective"]),
         "learning": learning and (Adaptation if "period" in learning else Learning)(**learning),

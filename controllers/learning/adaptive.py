@@ -14,7 +14,7 @@ from controllers.learning.predictability import Predictability
 from controllers.learning.stages import Stages
 from controllers.settings import Adaptation
 from controllers.tuning import constants
-from koopman.lifting import Pairs
+from koopman.lifting import Lifting, Pairs
 from koopman.model import Model
 from koopman.regression import Regression
 from koopman.trajectory import Array, Trajectory
@@ -66,6 +66,7 @@ class AdaptiveLearner:
             Predictability(model.lifting, settings.period) if settings.reweighs else None
         )
         self._target = np.array(settings.target) if settings.target else None
+        self._anchor = _staying(model.lifting, settings) if settings.anchor else None
         for run in runs:
             if len((pairs := model.lifting.pairs([run])).inputs):
                 seen, span = pairs.before[:, model.lifting.observed], settings.period
@@ -81,7 +82,7 @@ class AdaptiveLearner:
     @property
     def penalty_factor(self) -> float:
         """Cautious control: 1 on a trusted model, and more with its error."""
-        if not self._settings.cautious:
+        if not self._settings.calms:
             return 1.0
         return min(max(self.prediction_error / constants.TRUSTED, 1), constants.CAUTION)
 
@@ -89,7 +90,7 @@ class AdaptiveLearner:
     def foresight(self) -> float:
         """The intervals after which a prediction is worthless, if its error grows with time."""
         own, error = self._settings, self.prediction_error
-        if not (own.cautious and error):
+        if not (own.calms and error):
             return np.inf
         return max(
             constants.SHORT_HORIZON * own.period, constants.FORESIGHT * own.every / error**0.5
@@ -186,13 +187,17 @@ class AdaptiveLearner:
         return np.square(seen - centre).mean(axis=0) + constants.CALM**2
 
     def _gather(self, pairs: Pairs, amplitudes: Array) -> None:
-        problem, head = self._problem, self.model.lifting.head
         weights = amplitudes**-constants.STEEPNESS
+        self._normal += self._normal_equations(pairs, weights)
+        self._mass += [float(weights @ amplitudes**2), len(weights)]
+
+    def _normal_equations(self, pairs: Pairs, weights: Array) -> Array:
+        """Those for what the trained model misses of the `pairs`."""
+        problem, head = self._problem, self.model.lifting.head
         equations = problem.equations(pairs, problem.shares(pairs.inputs))
         missed = pairs.after - self._trained.advance(pairs.before, pairs.inputs)
         equations[:, problem.unknowns :] = missed[:, 1:head]
-        self._normal += (equations[:, : problem.unknowns].T * weights) @ equations
-        self._mass += [float(weights @ amplitudes**2), len(weights)]
+        return (equations[:, : problem.unknowns].T * weights) @ equations
 
     def _forget(self, kept: float) -> None:
         self._normal *= kept
@@ -200,7 +205,12 @@ class AdaptiveLearner:
 
     def _refit(self, inertia: float) -> None:
         """One ridge pulls towards the trained model, and one towards the last."""
-        gram, cross = np.hsplit(self._normal, [self._problem.unknowns])
+        normal = self._normal
+        if self._anchor:
+            normal = normal + self._normal_equations(
+                self._anchor, constants.ANCHOR * self._mass[:1]
+            )
+        gram, cross = np.hsplit(normal, [self._problem.unknowns])
         pair = self._mass[0] / self._mass[1]
         inertia *= pair * min(1, self._typical.noisy)
         ridges = (pair * constants.RIDGE + inertia) * np.eye(len(gram))
@@ -243,6 +253,14 @@ class AdaptiveLearner:
     def _note(self, *errors: _Errors) -> None:
         self._errors.extend(errors)
         self._typical = _Errors(*map(median, zip(*self._errors, strict=True)))
+
+
+def _staying(lifting: Lifting, settings: Adaptation) -> Pairs:
+    """The pair in which the target stays as it is."""
+    seen = lifting.observations(np.array([[1, *settings.target]]).repeat(lifting.delays + 1, 0))
+    inputs = np.array([settings.anchor])
+    state = lifting.lift_last(inputs.repeat(lifting.delays, 0), seen)[None]
+    return Pairs(state, inputs, state)
 
 
 def _predictions(model: Model, pairs: Pairs) -> Array:

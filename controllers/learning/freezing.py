@@ -1,13 +1,22 @@
 """From what a calming loop has seen to the laws of its frozen controller."""
 
+from dataclasses import replace
 from math import inf, log
+
+import numpy as np
 
 from controllers.learning.stages import Stages
 from controllers.mpc.bilinear import BilinearMPC
 from controllers.mpc.receding import KoopmanMPC
+from controllers.objective import Objective
 from controllers.schedule import GainSchedule
 from controllers.settings import Adaptation, Settings
 from controllers.tuning import constants
+
+
+def lasting(objective: Objective) -> Objective:
+    """The loop's latest `objective`, for a law that no refit will put right."""
+    return replace(objective, bias_weight=constants.FROZEN_BIAS * objective.bias_weight)
 
 
 def scheduled(mpc: KoopmanMPC, stages: Stages, settings: Settings) -> GainSchedule | None:
@@ -17,19 +26,24 @@ def scheduled(mpc: KoopmanMPC, stages: Stages, settings: Settings) -> GainSchedu
     Nor has one that leads to a target: a model from far off can hold the flow in another state.
     """
     problem, gauge, baseline = mpc.problem, stages.gauge, settings.baseline
-    cautious = isinstance(settings.learning, Adaptation) and settings.learning.cautious
     plain = isinstance(mpc, BilinearMPC) and not (problem.limited or problem.tracked)
-    factor = stages.doubt * (constants.FROZEN_CAUTION if cautious else 1)
+    models, factor = [mpc.model], float(constants.CAUTION)
     if stages.enough:
         models = stages.models(plain and not gauge.target)
-    else:
-        models, factor = [mpc.model], constants.CAUTION if cautious else factor
+        factor = constants.FROZEN_CAUTION * stages.doubt
     periods = max(constants.FROZEN_FORESIGHT / stages.doubt, constants.SHORT_HORIZON)
     mpc.adopt(models[0], factor, periods * gauge.period)
     if problem.tracked:
         return None
-    harmful = -inf  # a lesser sum may well come with a wider swing
-    if cautious and baseline:
+    rests = [problem.rest] * len(models)
+    if isinstance(settings.learning, Adaptation) and settings.learning.seeks:
+        rests[:-1] = np.where(problem.free, stages.mean_inputs(), problem.rest)[: len(models) - 1]
+    factors = [factor] * len(models)
+    if len(models) > 1:
+        factors[0] *= stages.doubt**constants.WARINESS
+    laws = list(map(mpc.on, models, rests, factors))
+    harmful = -inf  # if a lesser sum came with a wider swing, the swing tells nothing
+    if baseline and (gauge.depth > 0 or not problem.minimised):
         # A sensor that the input pushes may swing more in a loop that helps, as this one did.
         harmful = min(gauge.depth, 0) - (baseline.scatter + constants.HARMFUL) / log(2)
-    return GainSchedule(mpc, models, gauge, harmful)
+    return GainSchedule(laws, gauge, harmful, baseline.inputs if baseline else problem.rest)

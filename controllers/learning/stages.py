@@ -70,7 +70,15 @@ class Stages:
         if not scheduled:
             return [self._fit(np.ones(len(stages)), least)]
         blurs = np.where(stages < constants.CALM_STAGE, least, max(least, constants.CALM_BLUR))
-        return [self._fit(constants.NEIGHBOURS ** np.abs(stages - k), blurs[k]) for k in stages]
+        apart = stages - stages[:, None]
+        shares = np.where(apart > 0, constants.CALMER / self.doubt, constants.WILDER)
+        return list(map(self._fit, shares ** np.abs(apart), blurs))
+
+    def mean_inputs(self) -> Array:
+        """(stages, m): those of each stage's pairs."""
+        size, scale = self._model.lifting.size, self._model.lifting.scale_inputs
+        sums = np.reshape([normal[0] for normal in self._normals], (len(self._normals), -1))
+        return scale.centre + scale.spread * sums[:, size : self._problem.unknowns] / sums[:, :1]
 
     def state(self) -> dict[str, Any]:
         sums = {"normals": self._normals, "counts": self._counts, "errors": self._errors}
@@ -86,5 +94,8 @@ class Stages:
         gram, cross = np.hsplit(np.asarray(normal), [problem.unknowns])
         ridge = np.full(problem.unknowns, blur**2 * (weights @ self._counts))
         ridge[0] = 0  # the constant carries no noise
+        past = np.ravel(problem.lifting.signals()[problem.lifting.observed.stop - 1 :]).astype(int)
+        squares = gram.diagonal() - gram[0] ** 2 / gram[0, 0]  # about the mean
+        ridge[past] += constants.INPUT_BLUR**2 * squares[past]
         solution = np.linalg.solve(gram + np.diag(ridge), cross)
         return replace(self._model, rows=problem.model(solution, 0, 0).rows)

@@ -85,10 +85,11 @@ class KoopmanMPC(ABC):
             self._offsets = self._new_estimator()
         self._prepare()
 
-    def on(self, model: Model) -> Self:
-        """Another like this one, ready to plan on `model`."""
+    def on(self, model: Model, rest: Array, penalty_factor: float) -> Self:
+        """Another like this one, ready to plan on `model` about that `rest` (m,)."""
         other = copy(self)
-        other.adopt(model, *self.caution)
+        other.objective = self.objective.about(model.input_names, rest)
+        other.adopt(model, penalty_factor, self.caution[1])
         other.reset()
         return other
 

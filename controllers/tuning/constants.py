@@ -6,7 +6,7 @@ So no result depends on units. `python -m benchmarks constants` halves and doubl
 
 # Raise it whenever an automatic choice changes. Studies then redo what hung on one, and keep their
 # training.
-REVISION = 5
+REVISION = 6
 
 # Limits on size, which keep a step quick
 
@@ -53,6 +53,8 @@ BIAS_WEIGHT = 4
 # use the whole bound. A change at the flow's own frequency costs a third of that on top, which
 # keeps the input off higher ones, where the model is wrong.
 EFFORT = 5e-4
+# The same in tracking with many inputs, which would otherwise work against each other.
+SHARED_EFFORT = 1e-2
 # Limits on a sensor's weight: none is ignored, and none is all that counts.
 LEAST_WEIGHT, MOST_WEIGHT = 0.01, 2
 # A sensor's weight halves where its squared error is so many times that of the best, which are
@@ -60,6 +62,8 @@ LEAST_WEIGHT, MOST_WEIGHT = 0.01, 2
 UNPREDICTABLE, BEST_SENSORS = 6, 0.1
 # The weight of a minimised sum beside the calming. A linear model sees only part of its change.
 SLOPE = 0.1
+# The same where a setpoint follows the inputs, since caution would drown a gentler slope.
+SEEKING_SLOPE = 0.3
 # Spreads, under which the uncontrolled flow counts as steady.
 STILL = 0.01
 # With no automatic learning nothing adapts the penalties. These are on the input and on its change
@@ -96,8 +100,9 @@ NEVER_NOISE = 0.03
 # factor by which the penalties then grow with it at most. Pushing hard on a poor model keeps the
 # flow too wild to learn.
 TRUSTED, CAUTION = 2e-3, 80
-# The factor on the penalties on the way to another steady state, far from what was learnt.
-FAR_CAUTION = 20
+# The weight, over that of all pairs at one spread from it, of the knowledge that a target is a
+# steady state. Far from there, the data cannot tell the model's constant from its growth.
+ANCHOR = 1
 # The error, in amplitudes, at which a prediction counts half. Later steps fade from the cost, or a
 # poor model's false growth would make the input thrash.
 FORESIGHT = 0.7
@@ -108,18 +113,28 @@ CLEARLY_BETTER = 2
 DITHER = 0.1
 # The dither's correlation from one interval to the next, which puts its power where flows answer.
 DITHER_MEMORY = 0.5
+# The share of the way to the inputs' mean that a minimising loop's setpoint moves at each refit,
+# and the room that it leaves to a bound, in the inputs' standard deviations.
+SEEKING, HEADROOM = 0.5, 2
 
 # Freezing
 
-# The weight of a stage's pairs in the model of the next stage. No stage has enough of its own, but
-# one model for all has a calm flow's high gain, which can stir up the uncontrolled flow.
-NEIGHBOURS = 0.25
+# The weight in a stage's model of the next calmer and the next wilder stage's pairs. No stage has
+# enough of its own. With more, a calm flow's high gain would stir up the uncontrolled flow, and
+# a limit cycle would hide the calm flow's growth.
+CALMER, WILDER = 0.5, 0.25
+# The octaves per period by which the stage in use creeps on while the flow does not calm, and how
+# far ahead of the flow it may get. It stays as far from the last, or gusts would meet a calm law.
+CREEP, LEAD = 0.15, 2
 # The noise, over the amplitude, that the ridge stands for. Without it a model leans on fine
 # differences between sensors, which hold only on the path that the loop happened to take.
-BLUR = 0.015
+BLUR = 0.006
 # That from a stage on in which the flow need only be held. It widens the margins, and would
 # stall the way down.
 CALM_BLUR, CALM_STAGE = 0.03, 5
+# The same for the past inputs, over their own swing. A model then reads what the actuator did from
+# the sensors, where it can. This is loop transfer recovery: it restores the gain and delay margins.
+INPUT_BLUR = 0.05
 # Pairs that a stage remembers, per unknown, so that a long calm does not outweigh the way there.
 STAGE_MEMORY = 2
 # The factor on the bias weight, since no refit will put right a slow drift of the input.
@@ -130,6 +145,9 @@ FROZEN_CAUTION, FROZEN_FORESIGHT = 20, 3
 # The squared prediction error, over the flow's variance, past which the blur and that factor grow
 # with it, and the foresight shrinks.
 ROUGH = 0.04
+# The further power of that error in the first stage's factor. A poor model that pushes hard on the
+# uncontrolled flow locks it into a forced oscillation.
+WARINESS = 2
 # Windows of harm after which a frozen controller rests. Leaving a limit cycle can take a push.
 TRIP = 3
 

@@ -64,7 +64,7 @@ def design(
         rest = model.levels.rest
         if uncontrolled and len(uncontrolled.inputs):
             rest = np.median(uncontrolled.select(model.input_names, ()).inputs, axis=0)
-        goal = replace(goal, rest=dict(zip(model.input_names, rest.tolist(), strict=True)))
+        goal = goal.about(model.input_names, rest)
 
     unknowns = Regression(model.interval, model.lifting, model.levels, model.form).unknowns
     if online == "auto" and not goal.calms and unknowns > constants.MOST_LEARNT:

@@ -54,11 +54,12 @@ def still(uncontrolled: Trajectory | None, runs: Sequence[Trajectory]) -> bool:
 def sensor_weights(model: Model, steady: list[int], free: Trajectory) -> Array:
     """How plainly each `steady` observation shows the `free` flow's own oscillation."""
     scaled = (outputs(model, free) / model.spreads)[:, steady]
-    if not (cycle := own_period(scaled)):
+    shares = fundamental_shares(scaled, cycle) if (cycle := own_period(scaled)) else np.zeros(1)
+    if shares.max() < REGULAR:  # random forcing can come round by chance
         return np.ones(len(steady))
     # Training inflates the spread of what the inputs push directly, such as a lift.
     amplitudes = np.maximum(scaled.std(axis=0), 1 / constants.MOST_WEIGHT)
-    return np.maximum(fundamental_shares(scaled, cycle) / amplitudes, constants.LEAST_WEIGHT)
+    return np.maximum(shares / amplitudes, constants.LEAST_WEIGHT)
 
 
 def noise(model: Model, *records: Sequence[Trajectory]) -> Array:
@@ -106,13 +107,24 @@ def amplitude(model: Model, runs: Sequence[Trajectory], gauge: Gauge) -> float:
 def best_state(model: Model, runs: Sequence[Trajectory], slopes: Array, period: int) -> Array:
     """(outputs,): their means over that `period` of `runs` whose `slopes` times them is least."""
     seen = (outputs(model, run) for run in runs if len(run) > model.lifting.delays)
-    means = np.vstack(
-        [sliding_window_view(rows, min(period, len(rows)), axis=0).mean(axis=2) for rows in seen]
-    )
+    means = np.vstack([_moving_means(rows, period) for rows in seen])
     best, p = means[(means @ slopes).argmin()], len(model.observation_names)
     if reduction := model.lifting.reduction:  # as the model would read it
         best[:p] = reduction(best[:p]) @ reduction.decode + reduction.centre
     return best
+
+
+def passes(model: Model, run: Trajectory | None, target: Sequence[float], period: int) -> bool:
+    """Whether the model's coordinates have the `target` as their mean over a `period` of `run`."""
+    if not run:
+        return False
+    scale = model.lifting.reduction or model.lifting.scale_observations
+    means = _moving_means(scale(model.accept(run).observations), period)
+    return bool(np.abs(means - target).max(axis=1).min() < constants.STILL)
+
+
+def _moving_means(rows: Array, period: int) -> Array:
+    return sliding_window_view(rows, min(period, len(rows)), axis=0).mean(axis=2)
 
 
 def relevance(model: Model, runs: Sequence[Trajectory], slopes: Array, best: Array) -> Array:

@@ -90,9 +90,9 @@ class Rule:
         return bool(self.adapts and (self.goal.steady_at or (self.goal.minimise and still)))
 
     @property
-    def _cautious(self) -> bool:
-        """Whether the cost follows the model's errors. It would drown a minimised sum's slope."""
-        return self.adapts and self.goal.calms and (self._moves_on or not self.goal.minimise)
+    def _seeks(self) -> bool:
+        """Whether the loop looks for a better constant input than the training has shown."""
+        return bool(self.adapts and self.goal.minimise and not self._moves_on)
 
     def _posed(self, objective: Objective, horizon: int = 1) -> Problem:
         model = self.model
@@ -100,7 +100,7 @@ class Rule:
         return Problem(objective, horizon, model.interval, *names, model.levels)
 
     def _horizon(self, wait: int) -> int:
-        periods = constants.HORIZON if self._cautious else constants.SHORT_HORIZON
+        periods = constants.HORIZON if self.adapts else constants.SHORT_HORIZON
         ahead = round(periods * self._cycle) if self.goal.calms and not self._moves_on else 0
         return min(wait + max(ahead, constants.TRACKING_HORIZON), MAX_HORIZON)
 
@@ -125,7 +125,7 @@ class Rule:
             chosen |= self._minimising(posed)
         late = 1 if self._moves_on else constants.LATE_WEIGHT
         goal = _filled(replace(goal, **chosen), late_weight=late)
-        if not self._cautious:
+        if not self.adapts:
             change = constants.FIXED_CHANGE_PENALTY * cycle**2
             return self._penalised(goal, constants.FIXED_INPUT_PENALTY, change)
         if not (goal.steady_at or goal.track):
@@ -134,24 +134,26 @@ class Rule:
             goal = _filled(
                 goal, terminal_weight=constants.TERMINAL_WEIGHT, bias_weight=constants.BIAS_WEIGHT
             )
-        effort = self._effort(goal, horizon) * (constants.FAR_CAUTION if self._moves_on else 1)
+        effort = constants.EFFORT * self._response(goal, horizon)
         return self._penalised(goal, effort, effort / 3 * (cycle / (2 * np.pi)) ** 2)
 
     def _tracking(self, horizon: int) -> Objective:
         """A penalty leaves an offset, but without one many inputs work against each other."""
         if not self.adapts or len(self.model.input_names) <= constants.MANY_INPUTS:
             return self.goal
-        return self._penalised(
-            self.goal, constants.FAR_CAUTION * self._effort(self.goal, horizon), 0
-        )
+        effort = constants.SHARED_EFFORT * self._response(self.goal, horizon)
+        return self._penalised(self.goal, effort, 0)
 
-    def _effort(self, goal: Objective, horizon: int) -> float:
-        """A model may overrate the inputs. They cannot have caused more than all of the swing."""
+    def _response(self, goal: Objective, horizon: int) -> float:
+        """The cost of what one period of input does.
+
+        A model may overrate the inputs. They cannot have caused more than all of the swing.
+        """
         model = self.model
         cost = ModelCost(model, posed := self._posed(replace(goal, bias_weight=0), horizon))
         reach = (model.levels.reach / model.lifting.scale_inputs.spread)[posed.free]
         most = cost.size * float(np.square(reach).mean())
-        return constants.EFFORT * self._cycle * min(cost.gain(), most)
+        return self._cycle * min(cost.gain(), most)
 
     def _penalised(self, goal: Objective, effort: float, change: float) -> Objective:
         """With those penalties per half span of the levels, where the user has set none."""
@@ -169,7 +171,8 @@ class Rule:
         """
         model, names = self.model, list(self._by_output(posed.minimised, posed.slopes))
         seen = np.vstack([run.select(run.input_names, names).observations for run in self.runs])
-        slopes = constants.SLOPE * posed.slopes / ((seen @ posed.slopes).std() or 1)
+        weight = constants.SEEKING_SLOPE if self._seeks else constants.SLOPE
+        slopes = weight * posed.slopes / ((seen @ posed.slopes).std() or 1)
         chosen = {"minimise": self._by_output(posed.minimised, slopes)}
         if self._moves_on and self.uncontrolled and not self.goal.steady_at:
             each = np.bincount(posed.minimised, posed.slopes, len(model.output_names)).astype(float)
@@ -199,16 +202,21 @@ class Rule:
         measured = 0 if model.lifting.reduction else len(model.observation_names)
         watched = sorted(at for at in self._posed(objective).steady if at < measured)
         gauge = Gauge(model.lifting, self._period, target, watched=watched)
+        # A state that only the training has reached may need other inputs to hold it.
+        anchored = target and (
+            self.goal.steady_at or evidence.passes(model, self.uncontrolled, target, self._period)
+        )
         return Adaptation(
             every,
             self._period,
             self.goal.calms,
             noise.tolist(),
             target,
-            self._cautious,
             evidence.amplitude(model, self._unaided, gauge) if self.goal.calms else 1,
             watched,
-            self._cautious and not (self._moves_on or isinstance(self.goal.steady, dict)),
+            reweighs=self.goal.calms and not (self._moves_on or isinstance(self.goal.steady, dict)),
+            seeks=self._seeks,
+            anchor=self._posed(objective).rest.tolist() if anchored else [],
         )
 
     @property

@@ -7,6 +7,11 @@ static const real STEADY[WATCHED]; /* the flow that is aimed at */
 static const real STILL;        /* an amplitude that is as good as none */
 static const real UNCONTROLLED; /* the amplitude without control */
 static const real HARMFUL;      /* the depth under which the flow is wilder than that */
+static const real HOME[INPUTS]; /* the inputs without control */
+#if staged
+static const real CREEP; /* octaves per period, by which the stage moves on in a stall */
+static const real LEAD;  /* the most octaves by which it gets ahead of the flow */
+#endif
 
 static real amplitude(const real *z)
 {
@@ -33,6 +38,8 @@ static void follow(state *s)
     if (isfinite(now)) s->depth += (log(UNCONTROLLED / now) / log(2) - s->depth) / (1 + PERIOD);
     s->strikes += s->depth < HARMFUL ? 1 : -(s->strikes > 0);
 #if staged
-    s->stage = (int)(clip(s->depth, 0, STAGES - 1) + (real)0.5);
+    real furthest = fmin(s->depth + LEAD, STAGES - 1 - LEAD);
+    s->ahead = s->depth > 0 ? fmax(fmin(s->ahead + CREEP / PERIOD, furthest), s->depth) : s->depth;
+    s->stage = (int)(clip(s->ahead, 0, STAGES - 1) + (real)0.5);
 #endif
 }

@@ -46,12 +46,12 @@ void {{ name }}_reset({{ name }}_state *s)
 {
     s->samples = s->blind = 0;
 #if scheduled
-    s->depth = 0;
+    s->depth = s->ahead = 0;
     s->stage = s->strikes = 0;
 #endif
     fill(s->z, 0, SIZE);
     copy(s->y, CENTRE, READINGS);
-    copy(s->commanded, REST, INPUTS);
+    copy(s->commanded, {{ "HOME" if scheduled else "REST" }}, INPUTS);
     forget(s);
 }
 
@@ -91,7 +91,7 @@ int {{ name }}_step_with({{ name }}_state *s, const real *y, const real *referen
     }
     if (!plans || status == DIVERGED) {
         forget(s);
-        copy(u, REST, INPUTS);
+        copy(u, {{ "HOME" if scheduled else "REST" }}, INPUTS);
         limit(u, previous);
     }
     copy(s->commanded, u, INPUTS);
