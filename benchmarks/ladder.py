@@ -53,7 +53,7 @@ QUICK = ["The same, 5 % noise", "The same, bounds 20 times as wide", "Van der Po
 # They limit a size, or serve aims and settings that the ladder does not have.
 _UNTRIED = {
     *("FROZEN_FORESIGHT", "FROZEN_CAUTION", "FROZEN_BIAS", "ROUGH", "TRIP"),
-    *("CALMER", "WILDER", "CREEP", "LEAD", "WARINESS"),
+    *("CALMER", "WILDER", "CREEP", "LEAD", "WARINESS", "SETPOINT_STEPS"),
     *("BLUR", "CALM_BLUR", "CALM_STAGE", "STAGE_MEMORY", "INPUT_BLUR"),
     *("ANCHOR", "SEEKING", "SEEKING_SLOPE", "HEADROOM", "SHARED_EFFORT"),
     *("REVISION", "MOST_TERMS", "MOST_UNKNOWNS", "FEWEST_MOVES", "MOST_SEQUENCES", "MANY_INPUTS"),

@@ -185,12 +185,14 @@ class Controller:
         return self.mpc.plan(state, reference, applied, previous)
 
     def _idle(self, reference: Reference | None, previous: Array) -> Array:
-        """A setpoint may do harm without its feedback, so the inputs do not rest there."""
-        self.mpc.idle(reference, previous)
+        """The input in place of a plan, on its way home from `previous`."""
+        self._limits.targets(reference or {})  # a mistake in it shows at the first step
+        self.mpc.reset()
         return self._limits.feasible(self._home[None], previous)[0]
 
     @property
     def _home(self) -> Array:
+        """Where the inputs rest. A setpoint would not do: it may do harm without its feedback."""
         return self.schedule.home if self.schedule else self._limits.rest
 
     def _take_up(self, law: KoopmanMPC) -> None:
@@ -260,7 +262,7 @@ class Controller:
         settings = replace(self.settings, objective=objective, learning=None, baseline=None)
         fixed = Controller(self.model, settings)
         if stages:
-            fixed.schedule = scheduled(fixed.mpc, stages, self.settings)
+            fixed.schedule = scheduled(fixed.mpc, stages, self.settings, self._limits.rest)
         else:
             fixed.mpc.adopt(self.model, *self.mpc.caution)
         if self.schedule:

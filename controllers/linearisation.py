@@ -71,7 +71,7 @@ class _Loop:
         self._mpc = frozen.schedule.laws[-1] if frozen.schedule else frozen.mpc  # the calmest
         self._model, self._reference = self._mpc.model, reference
         lifting, reach = frozen.model.lifting, frozen.model.levels.reach
-        self._rest, self._free = frozen.mpc.problem.rest, frozen.mpc.problem.free & (reach > 0)
+        self._rest, self._free = self._mpc.problem.rest, self._mpc.problem.free & (reach > 0)
         self._reach = reach[self._free]
         self._readings = lifting.delays + 1, lifting.observed.stop - 1
         self._inputs = max(lifting.delays, 1) + 1, len(self._reach)

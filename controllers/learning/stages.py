@@ -74,12 +74,6 @@ class Stages:
         shares = np.where(apart > 0, constants.CALMER / self.doubt, constants.WILDER)
         return list(map(self._fit, shares ** np.abs(apart), blurs))
 
-    def mean_inputs(self) -> Array:
-        """(stages, m): those of each stage's pairs."""
-        size, scale = self._model.lifting.size, self._model.lifting.scale_inputs
-        sums = np.reshape([normal[0] for normal in self._normals], (len(self._normals), -1))
-        return scale.centre + scale.spread * sums[:, size : self._problem.unknowns] / sums[:, :1]
-
     def state(self) -> dict[str, Any]:
         sums = {"normals": self._normals, "counts": self._counts, "errors": self._errors}
         return sums | {"depth": self.gauge.depth}

@@ -86,7 +86,7 @@ class KoopmanMPC(ABC):
         self._prepare()
 
     def on(self, model: Model, rest: Array, penalty_factor: float) -> Self:
-        """Another like this one, ready to plan on `model` about that `rest` (m,)."""
+        """Another like this one, ready to plan on `model` about another `rest` (m,)."""
         other = copy(self)
         other.objective = self.objective.about(model.input_names, rest)
         other.adopt(model, penalty_factor, self.caution[1])
@@ -119,12 +119,6 @@ class KoopmanMPC(ABC):
             if targets.size:
                 targets -= self._offsets.update(self._model, self.cost.tracked, state, applied)
             return self._carry_on(state, targets, previous)[0]
-
-    def idle(self, reference: Reference | None, previous: Array) -> Array:
-        """(m,): the input in place of a plan, on its way from `previous` to rest."""
-        self.problem.targets(reference or {})  # a mistake in it shows at the first step
-        self.reset()
-        return self.problem.feasible(self.problem.rest[None], previous)[0]
 
     def allowed(self, inputs: Array, recent: Trajectory) -> Array:
         """`inputs` (m,), moved within the bounds and within the rate limit after `recent`."""

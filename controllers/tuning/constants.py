@@ -126,6 +126,8 @@ CALMER, WILDER = 0.5, 0.25
 # The octaves per period by which the stage in use creeps on while the flow does not calm, and how
 # far ahead of the flow it may get. It stays as far from the last, or gusts would meet a calm law.
 CREEP, LEAD = 0.15, 2
+# The stages over which a minimising law moves on to the setpoint that its loop ended with.
+SETPOINT_STEPS = 2
 # The noise, over the amplitude, that the ridge stands for. Without it a model leans on fine
 # differences between sensors, which hold only on the path that the loop happened to take.
 BLUR = 0.006

@@ -60,7 +60,7 @@ def test_c_gives_pythons_inputs(case):
         {},
         {"steady_at": {"a": 0, "b": 0}},
         pytest.param({"limits": {"a": (-2, 2)}}, marks=pytest.mark.slow),
-        pytest.param({"type": "switched"}, marks=pytest.mark.slow),
+        {"type": "switched"},
     ],
     ids=str,
 )
@@ -68,7 +68,8 @@ def test_c_follows_the_schedule_and_trips_with_python(aim):
     plant, aim = Oscillator(0.2), dict(aim)
     kind = aim.pop("type", "bilinear")
     calm = 0.3 if kind == "switched" else 0.1  # whole levels cannot hold it any closer
-    plant.loop(controller := plant.designed(Objective(steady="all", **aim), type=kind), 250)
+    options = {"type": kind, "horizon": 6} if kind == "switched" else {}  # a search that is quick
+    plant.loop(controller := plant.designed(Objective(steady="all", **aim), **options), 250)
     python, c, apart = controller.frozen(), Compiled(controller), []
 
     def both(k, y):

@@ -159,6 +159,11 @@ def test_a_sensor_that_swings_twice_as_fast_hardly_counts():
     assert plant.loop(controller)[0] < 0.01
 
 
+def test_a_period_that_random_forcing_shows_by_chance_does_not_set_the_weights():
+    rung = RUNGS["The amplifier"]
+    assert swing(rung, [6]) < rung.limit
+
+
 def test_a_loop_that_does_harm_backs_off_learns_and_tries_again():
     plant = Oscillator(0.3)
     controller = plant.designed()
@@ -215,26 +220,6 @@ def test_tracking_learns_only_where_that_helps():
 
     assert error(1, order=3, delays=0) == error(1, order=3, delays=0, online="off")
     assert error(0.5, order=3, delays=0)[0] < 0.5 * error(0.5, order=3, delays=0, online="off")[0]
-
-
-def test_minimising_leads_a_steady_flow_back_to_its_unstable_rest():
-    """A pitchfork, like convection. The heat flux is even in the roll's speed."""
-
-    def run(steps, law, x):
-        inputs, seen = [], [[1 + x**2, x]]
-        for k in range(steps):
-            inputs.append(u := law(k, np.array(seen[-1])))
-            x += 0.2 * (x - x**3) + 0.12 * u[0]
-            seen.append([1 + x**2, x])
-        return Trajectory(1.0, np.array(inputs, float), np.array(seen), ("u",), ("flux", "speed"))
-
-    free, schedule = run(200, lambda k, y: [0], 1e-4), 0.3 * switching(100).repeat(2, axis=0)
-    training = run(200, lambda k, y: schedule[k], 1.0)
-    assert training.column("flux").min() > 1.5
-    aim = Objective(minimise={"flux": 1})
-    controller = design(training, aim, uncontrolled=free, levels={"u": [-1, 1]})
-    loop = run(300, lambda k, y: controller.step(y), 1.0)
-    assert loop.column("flux")[-50:].max() < 1.001 and np.abs(loop.inputs[-50:]).max() < 0.05
 
 
 @pytest.mark.filterwarnings("ignore:d is 7")

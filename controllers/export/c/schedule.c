@@ -39,7 +39,7 @@ static void follow(state *s)
     s->strikes += s->depth < HARMFUL ? 1 : -(s->strikes > 0);
 #if staged
     real furthest = fmin(s->depth + LEAD, STAGES - 1 - LEAD);
-    s->ahead = s->depth > 0 ? fmax(fmin(s->ahead + CREEP / PERIOD, furthest), s->depth) : s->depth;
-    s->stage = (int)(clip(s->ahead, 0, STAGES - 1) + (real)0.5);
+    s->crept = s->depth > 0 ? fmax(fmin(s->crept + CREEP / PERIOD, furthest), s->depth) : s->depth;
+    s->stage = (int)(clip(s->crept, 0, STAGES - 1) + (real)0.5);
 #endif
 }
