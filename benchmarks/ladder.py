@@ -20,7 +20,7 @@ from koopfoam.study.settings.schema import Study
 from koopfoam.study.settings.subjects import EQUATIONS
 from koopman.trajectory import Array
 
-SEEDS = (701, 702, 703)
+SEEDS = (801, 802, 803)
 
 
 @dataclass(frozen=True)
@@ -53,9 +53,9 @@ QUICK = ["The same, 5 % noise", "The same, bounds 20 times as wide", "Van der Po
 # They limit a size, or serve aims and settings that the ladder does not have.
 _UNTRIED = {
     *("FROZEN_FORESIGHT", "FROZEN_CAUTION", "FROZEN_BIAS", "ROUGH", "TRIP"),
-    *("CALMER", "WILDER", "CREEP", "LEAD", "WARINESS", "SETPOINT_STEPS"),
+    *("NEIGHBOURS", "WARINESS", "SETPOINT_STEPS"),
     *("BLUR", "CALM_BLUR", "CALM_STAGE", "STAGE_MEMORY", "INPUT_BLUR"),
-    *("ANCHOR", "SEEKING", "SEEKING_SLOPE", "HEADROOM", "SHARED_EFFORT"),
+    *("FAR_CAUTION", "ANCHOR", "SEEKING", "SEEKING_SLOPE", "HEADROOM", "SHARED_EFFORT"),
     *("REVISION", "MOST_TERMS", "MOST_UNKNOWNS", "FEWEST_MOVES", "MOST_SEQUENCES", "MANY_INPUTS"),
     *("LONG_HOLDS", "SLOPE", "FIXED_INPUT_PENALTY", "FIXED_CHANGE_PENALTY", "CLEARLY_BETTER"),
     *("TRACKING_HORIZON", "FEWEST_SAMPLES", "MOST_LEARNT", "DITHER_MEMORY"),

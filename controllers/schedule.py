@@ -23,15 +23,11 @@ _ADVICE = (
 class GainSchedule:
     """`laws` has an MPC for each stage, from the uncontrolled flow's to the calmest.
 
-    The law in use is that of the gauge's depth, or of one that creeps `ahead` of it. Where the loop
-    stalled, it learnt its way on, and only the later stages know how.
-
     Nothing here can learn from harm. So `strikes` counts up while the gauge's depth is under
     `harmful`, and down otherwise. At `patience` the schedule trips. The inputs then go `home`, to
     those of the uncontrolled flow, until it is reset.
     """
 
-    ahead: float
     strikes: int
 
     def __init__(
@@ -45,7 +41,7 @@ class GainSchedule:
     @property
     def law(self) -> KoopmanMPC:
         """That of the nearest stage."""
-        return self.laws[min(int(max(self.ahead, 0) + 0.5), len(self.laws) - 1)]
+        return self.laws[min(int(max(self.gauge.depth, 0) + 0.5), len(self.laws) - 1)]
 
     @property
     def tripped(self) -> bool:
@@ -55,14 +51,11 @@ class GainSchedule:
         """Note the lifted `state` of the sample `now`."""
         if not self.tripped:
             self.gauge.follow(state)
-            depth, crept = self.gauge.depth, self.ahead + constants.CREEP / self.gauge.period
-            furthest = min(depth + constants.LEAD, len(self.laws) - 1 - constants.LEAD)
-            self.ahead = max(min(crept, furthest), depth) if depth > 0 else depth
-            self.strikes = max(self.strikes + (1 if depth < self.harmful else -1), 0)
+            self.strikes = max(self.strikes + (1 if self.gauge.depth < self.harmful else -1), 0)
             self._since = now
 
     def reset(self) -> None:
-        self.gauge.depth, self.ahead, self.strikes, self._since = 0.0, 0.0, 0, 0
+        self.gauge.depth, self.strikes, self._since = 0.0, 0, 0
 
     def record(self, interval: float) -> dict[str, Any] | None:
         """As a supervisor's, once it has tripped."""
@@ -81,7 +74,6 @@ class GainSchedule:
             "harmful": self.harmful,
             "home": self.home,
             "progress": [gauge.depth, self.strikes, self._since],
-            "ahead": self.ahead,
         }
 
     @classmethod
@@ -93,5 +85,4 @@ class GainSchedule:
         laws = list(map(mpc.on, models, rests, factors))
         schedule = cls(laws, gauge, state["harmful"], state.get("home", rest))
         schedule.gauge.depth, schedule.strikes, schedule._since = state["progress"]
-        schedule.ahead = state.get("ahead", schedule.gauge.depth)
         return schedule

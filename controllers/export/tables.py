@@ -57,8 +57,6 @@ def _schedule(schedule: GainSchedule) -> Tables:
         "STILL": constants.STILL,
         "UNCONTROLLED": gauge.uncontrolled,
         "HARMFUL": schedule.harmful,
-        "CREEP": constants.CREEP,
-        "LEAD": constants.LEAD,
         "HOME": schedule.home,
         "PATIENCE": schedule.patience,
         "aimed": bool(gauge.target),

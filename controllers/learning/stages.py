@@ -70,9 +70,7 @@ class Stages:
         if not scheduled:
             return [self._fit(np.ones(len(stages)), least)]
         blurs = np.where(stages < constants.CALM_STAGE, least, max(least, constants.CALM_BLUR))
-        apart = stages - stages[:, None]
-        shares = np.where(apart > 0, constants.CALMER / self.doubt, constants.WILDER)
-        return list(map(self._fit, shares ** np.abs(apart), blurs))
+        return [self._fit(constants.NEIGHBOURS ** np.abs(stages - k), blurs[k]) for k in stages]
 
     def state(self) -> dict[str, Any]:
         sums = {"normals": self._normals, "counts": self._counts, "errors": self._errors}

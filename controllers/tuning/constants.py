@@ -100,6 +100,8 @@ NEVER_NOISE = 0.03
 # factor by which the penalties then grow with it at most. Pushing hard on a poor model keeps the
 # flow too wild to learn.
 TRUSTED, CAUTION = 2e-3, 80
+# The factor on the penalties on the way to another steady state, which is known only roughly.
+FAR_CAUTION = 5
 # The weight, over that of all pairs at one spread from it, of the knowledge that a target is a
 # steady state. Far from there, the data cannot tell the model's constant from its growth.
 ANCHOR = 1
@@ -119,24 +121,20 @@ SEEKING, HEADROOM = 0.5, 2
 
 # Freezing
 
-# The weight in a stage's model of the next calmer and the next wilder stage's pairs. No stage has
-# enough of its own. With more, a calm flow's high gain would stir up the uncontrolled flow, and
-# a limit cycle would hide the calm flow's growth.
-CALMER, WILDER = 0.5, 0.25
-# The octaves per period by which the stage in use creeps on while the flow does not calm, and how
-# far ahead of the flow it may get. It stays as far from the last, or gusts would meet a calm law.
-CREEP, LEAD = 0.15, 2
+# The weight of a stage's pairs in the model of the next stage. No stage has enough of its own, but
+# one model for all has a calm flow's high gain, which can stir up the uncontrolled flow.
+NEIGHBOURS = 0.25
 # The stages over which a minimising law moves on to the setpoint that its loop ended with.
 SETPOINT_STEPS = 2
 # The noise, over the amplitude, that the ridge stands for. Without it a model leans on fine
 # differences between sensors, which hold only on the path that the loop happened to take.
-BLUR = 0.006
+BLUR = 0.01
 # That from a stage on in which the flow need only be held. It widens the margins, and would
 # stall the way down.
 CALM_BLUR, CALM_STAGE = 0.03, 5
 # The same for the past inputs, over their own swing. A model then reads what the actuator did from
 # the sensors, where it can. This is loop transfer recovery: it restores the gain and delay margins.
-INPUT_BLUR = 0.05
+INPUT_BLUR = 0.035
 # Pairs that a stage remembers, per unknown, so that a long calm does not outweigh the way there.
 STAGE_MEMORY = 2
 # The factor on the bias weight, since no refit will put right a slow drift of the input.

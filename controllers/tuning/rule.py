@@ -135,6 +135,7 @@ class Rule:
                 goal, terminal_weight=constants.TERMINAL_WEIGHT, bias_weight=constants.BIAS_WEIGHT
             )
         effort = constants.EFFORT * self._response(goal, horizon)
+        effort *= constants.FAR_CAUTION if self._moves_on else 1
         return self._penalised(goal, effort, effort / 3 * (cycle / (2 * np.pi)) ** 2)
 
     def _tracking(self, horizon: int) -> Objective:

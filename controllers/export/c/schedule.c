@@ -8,10 +8,6 @@ static const real STILL;        /* an amplitude that is as good as none */
 static const real UNCONTROLLED; /* the amplitude without control */
 static const real HARMFUL;      /* the depth under which the flow is wilder than that */
 static const real HOME[INPUTS]; /* the inputs without control */
-#if staged
-static const real CREEP; /* octaves per period, by which the stage moves on in a stall */
-static const real LEAD;  /* the most octaves by which it gets ahead of the flow */
-#endif
 
 static real amplitude(const real *z)
 {
@@ -38,8 +34,6 @@ static void follow(state *s)
     if (isfinite(now)) s->depth += (log(UNCONTROLLED / now) / log(2) - s->depth) / (1 + PERIOD);
     s->strikes += s->depth < HARMFUL ? 1 : -(s->strikes > 0);
 #if staged
-    real furthest = fmin(s->depth + LEAD, STAGES - 1 - LEAD);
-    s->crept = s->depth > 0 ? fmax(fmin(s->crept + CREEP / PERIOD, furthest), s->depth) : s->depth;
-    s->stage = (int)(clip(s->crept, 0, STAGES - 1) + (real)0.5);
+    s->stage = (int)(clip(s->depth, 0, STAGES - 1) + (real)0.5);
 #endif
 }

@@ -46,7 +46,7 @@ void {{ name }}_reset({{ name }}_state *s)
 {
     s->samples = s->blind = 0;
 #if scheduled
-    s->depth = s->crept = 0;
+    s->depth = 0;
     s->stage = s->strikes = 0;
 #endif
     fill(s->z, 0, SIZE);
