@@ -35,9 +35,9 @@ def test_it_bears_a_wrong_gain_though_its_sensors_feel_the_input_directly(monkey
         plant.run(300, lambda k, y: gain * frozen.step(y))
         return np.mean(plant.radii[-50:])
 
-    assert max(map(radius, (0.7, 1, 1.6))) < 0.05
+    assert max(map(radius, (0.7, 1, 2, 2.5))) < 0.05
     monkeypatch.setattr(constants, "INPUT_BLUR", 0)
-    assert radius(1) < 0.05 and max(map(radius, (0.7, 1.6))) > 0.5
+    assert radius(1) < 0.05 and min(map(radius, (2, 2.5))) > 0.5
 
 
 def test_the_gauge_reads_a_sines_octaves(learnt):
