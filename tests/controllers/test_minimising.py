@@ -93,20 +93,20 @@ def designed(size, start, *rate):
     """Its spin-up begins at the speed `start`, and its training has inputs of that `size`."""
     free, schedule = roll(200, lambda k, y: [0], start, *rate), switching(100).repeat(2, axis=0)
     training = roll(200, lambda k, y: size * schedule[k], 1.0, *rate)
-    assert training.column("flux").min() > 1.4
     aim = Objective(minimise={"flux": 1})
-    return design(training, aim, uncontrolled=free, levels={"u": [-1, 1]}), free
+    return design(training, aim, uncontrolled=free, levels={"u": [-1, 1]}), free, training
 
 
 def test_it_leads_a_steady_flow_back_to_its_unstable_rest():
-    controller, _ = designed(0.3, 1e-4)
+    controller, _, training = designed(0.3, 1e-4)
+    assert training.column("flux").min() > 1.5
     loop = roll(300, lambda k, y: controller.step(y), 1.0)
     assert loop.column("flux")[-50:].max() < 1.001 and np.abs(loop.inputs[-50:]).max() < 0.05
 
 
 def test_the_model_knows_from_far_off_that_the_state_of_rest_is_steady(monkeypatch):
     def speed_foreseen_from_rest():
-        controller, free = designed(0.3, 1e-4)
+        controller, free, _ = designed(0.3, 1e-4)
         loop = roll(controller.settings.learning.every + 1, lambda k, y: controller.step(y), 1.0)
         assert loop.column("speed").min() > 0.5
         lifting = (model := controller.model).lifting
@@ -123,7 +123,7 @@ def test_a_best_state_that_needs_an_input_is_held_by_that_input():
     def stable(x, u):
         return 0.3 * (1 - x) + 0.1 * u
 
-    controller, _ = designed(1, 1.0, stable)
+    controller, *_ = designed(1, 1.0, stable)
     assert not controller.settings.learning.anchor
     loop = roll(100, lambda k, y: controller.step(y), 1.0, stable)
     assert loop.column("flux")[-20:].max() < 1.55 and loop.inputs[-20:].mean() < -0.8
